@@ -1,0 +1,239 @@
+//! Reading pages: whole, in part, or only to ask which values match.
+
+use alloc::boxed::Box;
+use alloc::vec;
+use core::fmt;
+use core::marker::PhantomData;
+
+use crate::codec::PageReader;
+use crate::error::ensure;
+use crate::mapping::Mapping;
+use crate::mapping::patches::Patches;
+use crate::wire::Cursor;
+use crate::workspace::Scratch;
+use crate::{Codec, Error, KeySet, Mask, Number, PAGE_LEN, Result, Workspace};
+
+/// One direct access costs about as much as decoding this many values.
+const ACCESS_COST: usize = 96;
+
+/// Reads the pages of one chunk of `T`.
+///
+/// A page does not record how many values it holds: the caller passes the `len` it was encoded with.
+pub struct Decoder<T> {
+    codec: Codec,
+    mapping: Mapping,
+    reader: Box<dyn PageReader>,
+    values: PhantomData<T>,
+}
+
+/// A [`KeySet`] moved onto the codes of one [`Decoder`].
+#[derive(Clone, Debug)]
+pub struct Filter {
+    keys: KeySet,
+    codes: KeySet,
+}
+
+impl<T> fmt::Debug for Decoder<T> {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.debug_struct("Decoder").field("codec", &self.codec).finish_non_exhaustive()
+    }
+}
+
+impl<T: Number> Decoder<T> {
+    /// Prepares to read the chunk that has this codec and header.
+    pub fn new(codec: Codec, header: &[u8], workspace: &mut Workspace) -> Result<Self> {
+        Self::open(codec, header, Some(workspace))
+    }
+
+    pub(crate) fn open(
+        codec: Codec,
+        header: &[u8],
+        workspace: Option<&mut Workspace>,
+    ) -> Result<Self> {
+        let mut input = Cursor::new(header);
+        ensure(input.byte()? == T::TYPE as u8, "the chunk holds another type of number")?;
+        let mapping = Mapping::read::<T>(&mut input, workspace)?;
+        Ok(Self { codec, mapping, reader: codec.scheme.open(input.rest())?, values: PhantomData })
+    }
+
+    /// Decodes a page into `out`, whose length is the page's.
+    pub fn decode(&self, page: &[u8], out: &mut [T], workspace: &mut Workspace) -> Result<()> {
+        let len = out.len();
+        if len == 0 {
+            return Ok(());
+        }
+        let (patches, body) = self.split(page, len)?;
+        let Workspace { codes, scratch } = workspace;
+        let (codes, simd) = (&mut codes.get()[..len], scratch.simd);
+        self.reader.decode(body, codes, scratch)?;
+        scratch.work.pages_decoded += 1;
+        T::restore(&self.mapping, codes, patches.corrections(len, scratch)?.as_deref(), out, simd);
+        patches.for_each_exception(len, &mut |position, key| out[position] = T::from_key(key))
+    }
+
+    /// The value at `index`, by direct access if the codec has it.
+    #[inline]
+    pub fn get(
+        &self,
+        page: &[u8],
+        len: usize,
+        index: usize,
+        workspace: &mut Workspace,
+    ) -> Result<T> {
+        let (patches, body) = self.split(page, len)?;
+        if index >= len {
+            return Err(Error::InvalidArgument("the index is past the end of the page"));
+        }
+        if patches.is_empty()
+            && let Some(code) = self.reader.get(body, len, index, workspace.scratch.simd)?
+        {
+            workspace.scratch.work.values_accessed += 1;
+            return Ok(T::from_key(self.mapping.key_of(code, T::TYPE)));
+        }
+        let mut value = [T::default()];
+        self.gather(page, len, &Mask::of_range(index..index + 1), &mut value, workspace)?;
+        Ok(value[0])
+    }
+
+    /// Decodes the values at the `wanted` positions into `out`, which has room for exactly those.
+    pub fn gather(
+        &self,
+        page: &[u8],
+        len: usize,
+        wanted: &Mask,
+        out: &mut [T],
+        workspace: &mut Workspace,
+    ) -> Result<()> {
+        if wanted.count() != out.len() || wanted.span().end > len {
+            return Err(Error::InvalidArgument(
+                "the wanted positions do not fit the page or the output",
+            ));
+        }
+        if out.is_empty() || out.len() == len {
+            return self.decode(page, out, workspace);
+        }
+        let (patches, body) = self.split(page, len)?;
+        gather_codes(self.reader.as_ref(), body, len, wanted, workspace)?;
+        let simd = workspace.scratch.simd;
+        let mut corrections = patches.corrections(len, &mut workspace.scratch)?;
+        if let Some(corrections) = &mut corrections {
+            wanted.compact(corrections);
+        }
+        T::restore(
+            &self.mapping,
+            &workspace.codes.get()[..out.len()],
+            corrections.as_deref(),
+            out,
+            simd,
+        );
+        patches.for_each_exception(len, &mut |position, key| {
+            if wanted.contains(position) {
+                out[wanted.rank(position)] = T::from_key(key);
+            }
+        })
+    }
+
+    /// Prepares `keys` for [`Decoder::select`].
+    pub fn filter(&self, keys: &KeySet) -> Filter {
+        let key_of = |code| self.mapping.key_of(code, T::TYPE);
+        let codes =
+            self.mapping.keeps_order().then(|| keys.preimage(self.mapping.greatest_code, key_of));
+        let codes = codes.unwrap_or_default();
+        Filter { keys: keys.clone(), codes }
+    }
+
+    /// The positions of the values whose keys are in `filter`, by search if the codec has it.
+    pub fn select(
+        &self,
+        page: &[u8],
+        len: usize,
+        filter: &Filter,
+        workspace: &mut Workspace,
+    ) -> Result<Mask> {
+        if len == 0 {
+            return Ok(Mask::EMPTY);
+        }
+        let (patches, body) = self.split(page, len)?;
+        let simd = workspace.scratch.simd;
+        // A correction can carry a value across a bound, so codes do not settle the question.
+        if patches.has_corrections() || !self.mapping.keeps_order() {
+            let mut values = vec![T::default(); len];
+            self.decode(page, &mut values, workspace)?;
+            let keys = &mut workspace.codes.get()[..len];
+            T::to_keys(&values, keys, simd);
+            return Ok(filter.keys.matches(keys, simd));
+        }
+        let Workspace { codes, scratch } = workspace;
+        let mut mask = match self.reader.select(body, len, &filter.codes, scratch)? {
+            Some(mask) => {
+                scratch.work.pages_searched += 1;
+                mask
+            }
+            None => {
+                let codes = &mut codes.get()[..len];
+                self.reader.decode(body, codes, scratch)?;
+                scratch.work.pages_decoded += 1;
+                filter.codes.matches(codes, simd)
+            }
+        };
+        patches.for_each_exception(len, &mut |position, key| {
+            mask.set(position, filter.keys.contains(key))
+        })?;
+        Ok(mask)
+    }
+
+    #[inline]
+    fn split<'a>(&self, page: &'a [u8], len: usize) -> Result<(Patches<'a>, &'a [u8])> {
+        if len > PAGE_LEN {
+            return Err(Error::InvalidArgument("no page holds that many values"));
+        }
+        Patches::split(page, self.mapping.patched)
+    }
+}
+
+/// Leaves the codes at the `wanted` positions at the front of `workspace.codes`.
+fn gather_codes(
+    reader: &dyn PageReader,
+    body: &[u8],
+    len: usize,
+    wanted: &Mask,
+    workspace: &mut Workspace,
+) -> Result<()> {
+    let Workspace { codes, scratch } = workspace;
+    let (codes, count, span) = (&mut codes.get()[..len], wanted.count(), wanted.span());
+    // A dense stretch is best decoded as a range; failing that, direct access competes with the page.
+    let is_sparse = count * ACCESS_COST <= span.len() + ACCESS_COST;
+    if is_sparse && access_each(reader, body, wanted, codes, scratch)? {
+        return Ok(());
+    }
+    if reader.decode_range(body, len, span.start, &mut codes[span.clone()], scratch)? {
+        scratch.work.values_accessed += span.len() as u64;
+    } else if !is_sparse
+        && count * ACCESS_COST <= len
+        && access_each(reader, body, wanted, codes, scratch)?
+    {
+        return Ok(());
+    } else {
+        reader.decode(body, codes, scratch)?;
+        scratch.work.pages_decoded += 1;
+    }
+    wanted.compact(codes);
+    Ok(())
+}
+
+/// Returns whether the codec has direct access. `codes` is as long as the page.
+fn access_each(
+    reader: &dyn PageReader,
+    body: &[u8],
+    wanted: &Mask,
+    codes: &mut [u64],
+    scratch: &mut Scratch,
+) -> Result<bool> {
+    let len = codes.len();
+    for (code, position) in codes.iter_mut().zip(wanted.positions()) {
+        let Some(found) = reader.get(body, len, position, scratch.simd)? else { return Ok(false) };
+        *code = found;
+        scratch.work.values_accessed += 1;
+    }
+    Ok(true)
+}

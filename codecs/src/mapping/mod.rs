@@ -1,0 +1,190 @@
+//! Stage one: numbers to small integers, exactly.
+//!
+//! A [`Form`] turns each value into an integer. Taking off the least integer and dividing by the
+//! greatest common divisor leaves the *code*. Every form but raw bits keeps order, so a predicate on
+//! values is a predicate on codes. Floats that a form misses are mended by [`patches`].
+//!
+//! ```text
+//! u8      form: 0 keys, 1 singles, 2 decimal, 3 decimal rounded to a single, 4 ranks, 5 bits;
+//!         plus 128 if pages open with patches
+//! u8      the decimal's exponent, for forms 2 and 3
+//! ...     the dictionary, for form 4; see `ranks`
+//! signed  the least integer, with its top bit flipped if it is the key of a signed number
+//! varint  divisor
+//! varint  greatest code
+//! ```
+
+mod decimal;
+mod divisor;
+mod fit;
+pub(crate) mod patches;
+mod ranks;
+mod sample;
+
+use alloc::vec::Vec;
+
+use fearless_simd::Simd;
+
+pub(crate) use fit::{Mapped, map, map_plainly, map_to_bits};
+
+use crate::error::ensure;
+use crate::number::SIGN;
+use crate::wire::{Cursor, put_signed, put_varint, unzigzag};
+use crate::{Error, Number, NumberType, Result, Workspace};
+pub(crate) use decimal::Decimal;
+
+const PATCHED: u8 = 128;
+
+/// How an integer stands for a value.
+#[derive(Clone, Debug)]
+pub(crate) enum Form {
+    /// It is the value's key.
+    Keys,
+    /// It is the key of the `f32` that the `f64` equals.
+    Singles,
+    /// It is the key of an `i64` count of decimal units.
+    Decimal(Decimal),
+    /// It indexes these ascending keys.
+    Ranks(Vec<u64>),
+    /// It is the value's own bits, for the XOR codecs.
+    Bits,
+}
+
+impl Form {
+    /// The key of the value that `integer` stands for.
+    #[inline(always)]
+    fn key_of(&self, integer: u64, number_type: NumberType) -> u64 {
+        match self {
+            Self::Keys => integer,
+            Self::Singles => f64::from(f32::from_key(integer)).to_key(),
+            Self::Decimal(decimal) => decimal.key_of(i64::from_key(integer) as f64, number_type),
+            Self::Ranks(keys) => keys[(integer as usize).min(keys.len() - 1)],
+            Self::Bits => number_type.key_of_bits(integer),
+        }
+    }
+}
+
+/// How the codes of a chunk stand for its values.
+#[derive(Clone, Debug)]
+pub struct Mapping {
+    form: Form,
+    least: u64,
+    divisor: u64,
+    pub(crate) greatest_code: u64,
+    pub(crate) patched: bool,
+}
+
+impl Mapping {
+    /// Whether [`Mapping::key_of`] never decreases as the code grows.
+    pub(crate) fn keeps_order(&self) -> bool {
+        !matches!(self.form, Form::Bits)
+    }
+
+    /// The key of the value that `code` stands for.
+    #[inline(always)]
+    pub(crate) fn key_of(&self, code: u64, number_type: NumberType) -> u64 {
+        self.form.key_of(self.integer_of(code), number_type)
+    }
+
+    #[inline(always)]
+    fn integer_of(&self, code: u64) -> u64 {
+        self.least.wrapping_add(code.wrapping_mul(self.divisor))
+    }
+
+    fn write(&self, number_type: NumberType, workspace: &mut Workspace) -> Result<Vec<u8>> {
+        let patched = if self.patched { PATCHED } else { 0 };
+        let mut out = Vec::new();
+        match &self.form {
+            Form::Keys => out.push(patched),
+            Form::Singles => out.push(patched | 1),
+            Form::Bits => out.push(patched | 5),
+            Form::Decimal(decimal) => {
+                out.extend([patched | (2 + u8::from(decimal.via_single)), decimal.exponent])
+            }
+            Form::Ranks(keys) => {
+                out.push(patched | 4);
+                ranks::write_dictionary(keys, number_type, workspace, &mut out)?;
+            }
+        }
+        put_signed(&mut out, (self.least ^ self.origin(number_type)) as i64);
+        put_varint(&mut out, self.divisor);
+        put_varint(&mut out, self.greatest_code);
+        Ok(out)
+    }
+
+    /// The integer that stands for zero, near which `least` is short to write.
+    fn origin(&self, number_type: NumberType) -> u64 {
+        match self.form {
+            Form::Decimal(_) => SIGN,
+            Form::Keys if number_type.is_signed() => SIGN,
+            _ => 0,
+        }
+    }
+
+    /// `workspace` is needed only for a dictionary, so one that is `None` forbids ranks.
+    pub(crate) fn read<T: Number>(
+        input: &mut Cursor,
+        workspace: Option<&mut Workspace>,
+    ) -> Result<Self> {
+        let tag = input.byte()?;
+        let form = match (tag & !PATCHED, T::TYPE, workspace) {
+            (0, ..) => Form::Keys,
+            (1, NumberType::F64, _) => Form::Singles,
+            (form @ (2 | 3), NumberType::F32 | NumberType::F64, _) => {
+                Form::Decimal(Decimal::new(input.byte()?, form == 3)?)
+            }
+            (4, _, Some(workspace)) => Form::Ranks(ranks::read_dictionary::<T>(input, workspace)?),
+            (5, ..) => Form::Bits,
+            (1..=4, ..) => return Err(Error::Damaged("a mapping does not suit its numbers")),
+            (form, ..) => return Err(Error::Unknown { what: "mapping", id: form.into() }),
+        };
+        let (least, divisor, greatest_code) =
+            (input.signed()? as u64, input.varint()?, input.varint()?);
+        let mut mapping = Self { form, least, divisor, greatest_code, patched: tag & PATCHED != 0 };
+        mapping.least ^= mapping.origin(T::TYPE);
+        let greatest =
+            greatest_code.checked_mul(divisor).and_then(|span| span.checked_add(mapping.least));
+        ensure(greatest.is_some(), "a mapping's codes pass 64 bits")?;
+        Ok(mapping)
+    }
+}
+
+/// Turns `codes` back into values, adding the zigzagged `corrections` to their keys.
+#[inline(always)]
+pub(crate) fn restore<S: Simd, T: Number>(
+    simd: S,
+    mapping: &Mapping,
+    codes: &[u64],
+    corrections: Option<&[u16]>,
+    out: &mut [T],
+) {
+    match &mapping.form {
+        Form::Decimal(decimal) if matches!(T::TYPE, NumberType::F32 | NumberType::F64) => {
+            decimal.restore(simd, mapping, codes, out)
+        }
+        Form::Singles if T::TYPE == NumberType::F64 => {
+            restore_each(codes, out, |code| {
+                Form::Singles.key_of(mapping.integer_of(code), T::TYPE)
+            });
+        }
+        Form::Ranks(keys) => {
+            let Some(last) = keys.len().checked_sub(1) else { return };
+            restore_each(codes, out, |code| keys[(code as usize).min(last)]);
+        }
+        Form::Bits => restore_each(codes, out, |code| T::TYPE.key_of_bits(code)),
+        _ if mapping.divisor == 1 => {
+            restore_each(codes, out, |code| mapping.least.wrapping_add(code))
+        }
+        _ => restore_each(codes, out, |code| mapping.integer_of(code)),
+    }
+    for (value, &correction) in out.iter_mut().zip(corrections.unwrap_or_default()) {
+        *value = T::from_key(value.to_key().wrapping_add_signed(unzigzag(correction.into())));
+    }
+}
+
+#[inline(always)]
+fn restore_each<T: Number>(codes: &[u64], out: &mut [T], key_of: impl Fn(u64) -> u64) {
+    for (value, &code) in out.iter_mut().zip(codes) {
+        *value = T::from_key(key_of(code));
+    }
+}

@@ -1,0 +1,13 @@
+//! The codecs, tested through their public API.
+
+#![allow(clippy::unwrap_used, clippy::panic)]
+
+mod conformance;
+mod damage;
+mod elias_fano;
+mod mappings;
+mod series;
+mod sets;
+mod sprintz;
+mod stream;
+mod suite;
