@@ -1,1 +1,59 @@
-//! x
+//! Compressed time series in Arrow IPC files, queried in place with DataFusion.
+//!
+//! - [`FileWriter`] and [`Writer`] compress record batches into a file.
+//! - [`Reader`] and [`AsyncReader`] read columns, row ranges and [`Predicate`]s from one.
+//! - [`EncodedArray`] is one compressed column in memory.
+//! - `install` teaches a DataFusion session to query and write the files in SQL.
+//!
+//! ```
+//! use std::sync::Arc;
+//!
+//! use arrow::array::{ArrayRef, Float64Array, RecordBatch};
+//! use timepack::{ReadOptions, Reader, WriteOptions, Writer};
+//!
+//! let celsius: ArrayRef = Arc::new(Float64Array::from(vec![21.5, 21.6, 21.4]));
+//! let batch = RecordBatch::try_from_iter([("celsius", celsius)])?;
+//! let mut writer = Writer::new(Vec::new(), batch.schema(), &WriteOptions::new())?;
+//! writer.write(&batch)?;
+//! let (bytes, _) = writer.finish()?;
+//!
+//! let mut last_two = Reader::from_bytes(bytes)?.read(&ReadOptions::new().with_rows(1..3))?;
+//! assert_eq!(last_two.next().transpose()?, Some(batch.slice(1, 2)));
+//! # Ok::<(), timepack::Error>(())
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod array;
+mod error;
+mod file;
+#[cfg(feature = "datafusion")]
+mod table;
+
+pub use array::column_codec::codec_names;
+pub use array::encoded::EncodedArray;
+pub use array::extension::EXTENSION_NAME;
+pub use array::options::WriteOptions;
+pub use array::predicate::{Comparison, Predicate};
+pub use error::{Error, ErrorKind, Result};
+pub use file::FILE_EXTENSION;
+pub use file::info::{ColumnInfo, FileInfo};
+pub use file::read_options::ReadOptions;
+pub use file::reader::{AsyncReader, BatchStream, Batches, Reader};
+pub use file::scan::ScanCounts;
+pub use file::writer::{FileWriter, Writer, Written};
+#[cfg(feature = "datafusion")]
+pub use table::{TimepackTable, install};
+pub use timepack_codecs::Level;
+
+/// What the `timepack` command shares with this crate. Not part of the supported API.
+#[doc(hidden)]
+pub mod internal {
+    pub use timepack_codecs::SimdPath;
+
+    pub use crate::array::dictionaries::Dictionaries;
+    pub use crate::array::options::sort_columns;
+    pub use crate::file::atomic::AtomicFile;
+    #[cfg(feature = "datafusion")]
+    pub use crate::table::sort::sort_rows;
+}

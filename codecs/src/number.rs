@@ -11,7 +11,6 @@ pub(crate) const SIGN: u64 = 1 << 63;
 /// The type of the numbers in a chunk. The discriminants are stored in files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs, reason = "each variant names a Rust type")]
-#[non_exhaustive]
 pub enum NumberType {
     I8 = 0,
     I16 = 1,

@@ -1,0 +1,167 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::builder::{PathBufValueParser, PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use timepack::{Level, WriteOptions};
+
+/// Pack time series into small Arrow files, and query them in SQL.
+#[derive(Parser)]
+#[command(name = "timepack", version)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Compress CSV, TSV, Parquet, Arrow or timepack files into one timepack file
+    #[command(
+        after_help = "Example:\n  timepack pack meters.parquet -o meters.timepack --series meter"
+    )]
+    Pack(Pack),
+    /// Write a timepack file's rows as Arrow, Parquet, CSV or JSON Lines
+    #[command(after_help = "Example:\n  timepack unpack meters.timepack -o meters.parquet")]
+    Unpack(Unpack),
+    /// Run SQL on timepack, Parquet and CSV files
+    #[command(
+        after_help = "Example:\n  timepack sql \"SELECT meter, max(kw) FROM 'meters.timepack' GROUP BY meter\""
+    )]
+    Sql(Sql),
+    /// Show a timepack file's columns, codecs and sizes
+    Inspect(Inspect),
+}
+
+#[derive(Args)]
+pub struct Pack {
+    /// Files with the same columns; `-` is standard input
+    #[arg(required = true, value_name = "INPUT")]
+    pub inputs: Vec<PathBuf>,
+    /// The file to write, ending in .timepack
+    #[arg(short, long, value_name = "OUT", value_parser = PathBufValueParser::new().try_map(packed_path))]
+    pub output: PathBuf,
+    /// What to favour when codecs are chosen
+    #[arg(long, default_value = "balanced", value_parser = PossibleValuesParser::new(Level::ALL.iter().map(|level| level.name())))]
+    level: String,
+    /// Force a codec: on one column, or on every column that it can hold. Repeatable
+    #[arg(long, value_name = "[COLUMN=]NAME", value_parser = codec, long_help = codec_help())]
+    codec: Vec<(Option<String>, String)>,
+    /// The time column [default: the first timestamp column]
+    #[arg(long, value_name = "COLUMN")]
+    time: Option<String>,
+    /// Sort by these columns and then by time. Without it, rows keep their order
+    #[arg(long, value_name = "COLUMN,...", value_delimiter = ',')]
+    series: Vec<String>,
+    /// Replace OUT if it exists
+    #[arg(long)]
+    pub force: bool,
+}
+
+impl Pack {
+    pub fn options(&self) -> timepack::Result<WriteOptions> {
+        let mut options =
+            WriteOptions::new().with_option("level", &self.level)?.with_series(&self.series);
+        options = self.time.iter().fold(options, WriteOptions::with_time);
+        for (column, codec) in &self.codec {
+            options = match column {
+                Some(column) => options.with_column_codec(column, codec),
+                None => options.with_codec(codec),
+            };
+        }
+        Ok(options)
+    }
+}
+
+fn packed_path(path: PathBuf) -> Result<PathBuf, &'static str> {
+    match path.extension().and_then(|extension| extension.to_str()) {
+        _ if path.as_os_str().as_encoded_bytes().ends_with(b"/") => {
+            Err("name a file that ends in .timepack, not a folder")
+        }
+        Some("parquet" | "csv" | "tsv" | "jsonl") => {
+            Err("pack writes .timepack files; `timepack unpack` writes the other formats")
+        }
+        _ => Ok(path),
+    }
+}
+
+fn codec(text: &str) -> timepack::Result<(Option<String>, String)> {
+    let (column, name) =
+        text.rsplit_once('=').map_or((None, text), |(column, name)| (Some(column), name));
+    WriteOptions::new().with_option("codec", name)?;
+    Ok((column.map(str::to_owned), name.to_owned()))
+}
+
+fn codec_help() -> String {
+    let names: Vec<&str> = timepack::codec_names().collect();
+    format!(
+        "Force a codec: on one column, or on every column that it can hold. Repeatable.\n\nNames: {}",
+        names.join(", ")
+    )
+}
+
+#[derive(Args)]
+pub struct Unpack {
+    /// The timepack file; `-` is standard input
+    pub input: PathBuf,
+    /// The file to write: .arrow, .parquet, .csv or .jsonl
+    #[arg(short, long, value_name = "OUT", value_parser = PathBufValueParser::new().try_map(unpacked_path))]
+    pub output: (PathBuf, RowFormat),
+    /// Replace OUT if it exists
+    #[arg(long)]
+    pub force: bool,
+}
+
+#[derive(Clone, Copy)]
+pub enum RowFormat {
+    Arrow,
+    Parquet,
+    Csv,
+    JsonLines,
+}
+
+fn unpacked_path(path: PathBuf) -> Result<(PathBuf, RowFormat), &'static str> {
+    let name = path.to_string_lossy().to_lowercase();
+    let format = match name.rsplit('.').next() {
+        _ if name.ends_with(".timepack.parquet") => {
+            return Err("that name is kept for packed data; drop `.timepack` from it");
+        }
+        Some("arrow" | "feather" | "ipc") => RowFormat::Arrow,
+        Some("parquet") => RowFormat::Parquet,
+        Some("csv") => RowFormat::Csv,
+        Some("jsonl" | "ndjson") => RowFormat::JsonLines,
+        _ => return Err("the name must end in .arrow, .parquet, .csv or .jsonl"),
+    };
+    Ok((path, format))
+}
+
+#[derive(Args)]
+pub struct Sql {
+    /// Statements to run. With neither this nor a script, they are read from standard input
+    pub query: Option<String>,
+    /// A script to run, before QUERY if both are given
+    #[arg(short = 'f', long = "file", value_name = "SCRIPT")]
+    pub script: Option<PathBuf>,
+    /// How to print results
+    #[arg(long, value_enum, default_value_t = ResultFormat::Table)]
+    pub format: ResultFormat,
+    /// Print each statement's planning and execution time on standard error
+    #[arg(long)]
+    pub timing: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum ResultFormat {
+    Table,
+    Csv,
+    Json,
+}
+
+#[derive(Args)]
+pub struct Inspect {
+    /// The timepack file
+    pub file: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}

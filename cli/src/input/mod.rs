@@ -1,0 +1,192 @@
+//! Files of rows, recognised by their content and readable more than once.
+
+mod csv;
+mod csv_types;
+mod parquet;
+
+use std::fs::File;
+use std::io::{self, BufReader, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail, ensure};
+use arrow::array::{RecordBatch, RecordBatchOptions, RecordBatchReader};
+use arrow::datatypes::{Field, Schema, SchemaRef};
+use arrow::ipc::reader::{FileReader, StreamReader};
+use tempfile::TempPath;
+use timepack::{ErrorKind, ReadOptions, Reader};
+
+use crate::contain_panic;
+
+/// Small enough that a sort can account for memory batch by batch.
+const BATCH_ROWS: usize = 8192;
+
+pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
+
+/// A regular file. A pipe is first copied to one, because its format decides how it must be read.
+pub struct Seekable {
+    pub name: String,
+    pub path: PathBuf,
+    _copy: Option<TempPath>,
+}
+
+impl Seekable {
+    pub fn open(path: &Path) -> Result<Self> {
+        let is_stdin = path == Path::new("-");
+        let name = if is_stdin { "standard input".to_owned() } else { path.display().to_string() };
+        let open = || -> Result<_> {
+            let mut pipe: Box<dyn Read> = match is_stdin {
+                true => Box::new(io::stdin()),
+                false if path.metadata()?.is_file() => return Ok((path.to_owned(), None)),
+                false if path.is_dir() => bail!("it is a folder; name the files in it"),
+                false => Box::new(File::open(path)?),
+            };
+            let mut copy = tempfile::NamedTempFile::new()?;
+            io::copy(&mut pipe, &mut copy)?;
+            Ok((copy.path().to_owned(), Some(copy.into_temp_path())))
+        };
+        let (path, _copy) = open().with_context(|| name.clone())?;
+        Ok(Self { name, path, _copy })
+    }
+}
+
+enum Format {
+    Timepack(Reader),
+    Parquet,
+    ArrowFile,
+    ArrowStream,
+    Csv(csv::Layout),
+}
+
+struct Input {
+    file: Seekable,
+    format: Format,
+}
+
+impl Format {
+    fn of(file: &Seekable) -> Result<Self> {
+        let mut head = Vec::new();
+        File::open(&file.path)
+            .and_then(|file| file.take(8).read_to_end(&mut head))
+            .with_context(|| file.name.clone())?;
+        let extension = Path::new(&file.name)
+            .extension()
+            .and_then(|extension| extension.to_str())
+            .unwrap_or_default();
+        if head.starts_with(b"ARROW1") || extension == timepack::FILE_EXTENSION {
+            return match Reader::open(&file.path) {
+                Err(error)
+                    if error.kind() == ErrorKind::NotTimepack && head.starts_with(b"ARROW1") =>
+                {
+                    Ok(Self::ArrowFile)
+                }
+                opened => Ok(Self::Timepack(opened?)),
+            };
+        }
+        match (head.as_slice(), extension) {
+            ([b'P', b'A', b'R', b'1', ..], _) | (_, "parquet") => Ok(Self::Parquet),
+            ([0xff, 0xff, 0xff, 0xff, ..], _) | (_, "arrow" | "arrows") => Ok(Self::ArrowStream),
+            ([b'{', ..], _) | (_, "json" | "jsonl" | "ndjson") => {
+                bail!(
+                    "{}: pack does not read JSON; use `timepack sql` to COPY it to a timepack file",
+                    file.name
+                )
+            }
+            _ => csv::Layout::scan(&file.path).map(Self::Csv).with_context(|| file.name.clone()),
+        }
+    }
+}
+
+impl Input {
+    fn read(&self) -> Result<(SchemaRef, Batches)> {
+        fn of(reader: impl RecordBatchReader + Send + 'static) -> (SchemaRef, Batches) {
+            (reader.schema(), Box::new(reader.map(|batch| Ok(batch?))))
+        }
+        let (path, name) = (&self.file.path, self.file.name.clone());
+        let start = || match &self.format {
+            Format::Timepack(reader) => {
+                Ok(of(reader.read(&ReadOptions::new().with_batch_rows(BATCH_ROWS))?))
+            }
+            Format::Parquet => parquet::read(path),
+            Format::ArrowFile => Ok(of(FileReader::try_new_buffered(File::open(path)?, None)?)),
+            Format::ArrowStream => {
+                Ok(of(StreamReader::try_new(BufReader::new(File::open(path)?), None)?))
+            }
+            Format::Csv(layout) => layout.read(path),
+        };
+        let (schema, mut batches) = contain_panic(start).with_context(|| name.clone())?;
+        let next = move || {
+            contain_panic(|| batches.next().transpose()).with_context(|| name.clone()).transpose()
+        };
+        Ok((schema, Box::new(std::iter::from_fn(next))))
+    }
+}
+
+/// Files with the same columns, end to end.
+#[derive(Clone)]
+pub struct Inputs {
+    inputs: Arc<[Input]>,
+    pub schema: SchemaRef,
+    pub bytes: u64,
+}
+
+impl Inputs {
+    pub fn open(paths: &[PathBuf]) -> Result<Self> {
+        let open = |path: &PathBuf| {
+            Seekable::open(path).and_then(|file| Ok(Input { format: Format::of(&file)?, file }))
+        };
+        let mut inputs: Vec<Input> = paths.iter().map(open).collect::<Result<_>>()?;
+        csv::Layout::agree(inputs.iter_mut().filter_map(|input| {
+            if let Format::Csv(layout) = &mut input.format { Some(layout) } else { None }
+        }));
+
+        let (mut schema, mut bytes) = (inputs[0].read()?.0, 0);
+        for input in &inputs {
+            bytes += input.file.path.metadata()?.len();
+            let merged = merge(&schema, &input.read()?.0);
+            schema = merged.with_context(|| {
+                format!("{} does not go with {}", input.file.name, inputs[0].file.name)
+            })?;
+            if let Format::Parquet = input.format {
+                parquet::warn_of_wrapped_times(&input.file);
+            }
+        }
+        Ok(Self { inputs: inputs.into(), schema, bytes })
+    }
+
+    /// Every row, from the start.
+    pub fn read(&self) -> Batches {
+        let Self { inputs, schema, .. } = self.clone();
+        let batches = (0..inputs.len()).flat_map(move |index| match inputs[index].read() {
+            Ok((_, batches)) => batches,
+            Err(error) => Box::new(std::iter::once(Err(error))),
+        });
+        Box::new(batches.map(move |batch| {
+            let (_, columns, rows) = batch?.into_parts();
+            Ok(RecordBatch::try_new_with_options(
+                schema.clone(),
+                columns,
+                &RecordBatchOptions::new().with_row_count(Some(rows)),
+            )?)
+        }))
+    }
+}
+
+fn merge(first: &Schema, other: &Schema) -> Result<SchemaRef> {
+    let (expected, found) = (first.fields().len(), other.fields().len());
+    ensure!(expected == found, "it has {found} columns, not {expected}; pack the files separately");
+    let merge_field = |(first, other): (&Arc<Field>, &Arc<Field>)| {
+        ensure!(
+            (first.name(), first.data_type()) == (other.name(), other.data_type()),
+            "it has column {:?} of {} in the place of {:?} of {}; pack the files separately",
+            other.name(),
+            other.data_type(),
+            first.name(),
+            first.data_type()
+        );
+        Ok(first.as_ref().clone().with_nullable(first.is_nullable() || other.is_nullable()))
+    };
+    let fields: Vec<Field> =
+        first.fields().iter().zip(other.fields()).map(merge_field).collect::<Result<_>>()?;
+    Ok(Arc::new(Schema::new_with_metadata(fields, first.metadata().clone())))
+}

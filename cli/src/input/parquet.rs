@@ -1,0 +1,110 @@
+//! Parquet input.
+
+use std::fs::File;
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Result, anyhow};
+use arrow::array::AsArray;
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit, TimestampSecondType};
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
+};
+use parquet::basic::Type;
+use parquet::file::metadata::{FileMetaData, ParquetMetaData, ParquetMetaDataReader};
+
+use super::{BATCH_ROWS, Batches, Seekable};
+use crate::{contain_panic, tell};
+
+/// The footer, with its row count taken from the row groups. Some writers leave it at zero, and the
+/// `parquet` crate then reads no rows and reports no error.
+fn footer(file: &File) -> Result<Arc<ParquetMetaData>> {
+    let footer = ParquetMetaDataReader::new().parse_and_finish(file)?;
+    let stated = footer.file_metadata();
+    let counted = FileMetaData::new(
+        stated.version(),
+        footer.row_groups().iter().map(|group| group.num_rows()).sum(),
+        stated.created_by().map(str::to_owned),
+        stated.key_value_metadata().cloned(),
+        stated.schema_descr_ptr(),
+        stated.column_orders().cloned(),
+    );
+    Ok(Arc::new(ParquetMetaData::new(counted, footer.row_groups().to_vec())))
+}
+
+pub fn read(path: &Path) -> Result<(SchemaRef, Batches)> {
+    let file = File::open(path)?;
+    let metadata = ArrowReaderMetadata::try_new(footer(&file)?, ArrowReaderOptions::new())?;
+    let (schema, expected) =
+        (metadata.schema().clone(), metadata.metadata().file_metadata().num_rows());
+    let mut reader = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata)
+        .with_batch_size(BATCH_ROWS)
+        .build()?;
+    let mut rows = 0;
+    let next = move || match reader.next() {
+        Some(batch) => {
+            Some(batch.inspect(|batch| rows += batch.num_rows() as i64).map_err(Into::into))
+        }
+        None => (rows != expected)
+            .then(|| Err(anyhow!("its footer counts {expected} rows, but {rows} could be read"))),
+    };
+    Ok((schema, Box::new(std::iter::from_fn(next))))
+}
+
+/// Arrow readers take INT96 for nanoseconds, which silently wrap outside the years 1677 to 2262.
+pub fn warn_of_wrapped_times(file: &Seekable) {
+    for column in contain_panic(|| wrapped_columns(&file.path)).unwrap_or_default() {
+        tell(format_args!(
+            "warning: {}: column {column:?} has INT96 times outside the years 1677 to 2262, which Arrow reads wrongly; \
+             export them as microseconds",
+            file.name
+        ));
+    }
+}
+
+fn wrapped_columns(path: &Path) -> Result<Vec<String>> {
+    const NANOSECOND_RANGE_IN_SECONDS: u64 = i64::MAX as u64 / 1_000_000_000;
+    let file = File::open(path)?;
+    let footer = footer(&file)?;
+    let descriptor = footer.file_metadata().schema_descr();
+    let is_int96 = descriptor
+        .root_schema()
+        .get_fields()
+        .iter()
+        .map(|field| field.is_primitive() && field.get_physical_type() == Type::INT96);
+    let roots: Vec<usize> =
+        is_int96.enumerate().filter_map(|(root, is_int96)| is_int96.then_some(root)).collect();
+    if roots.is_empty() {
+        return Ok(Vec::new());
+    }
+    let usual = ArrowReaderMetadata::try_new(footer.clone(), ArrowReaderOptions::new())?;
+    let mut fields: Vec<Field> =
+        usual.schema().fields().iter().map(|field| field.as_ref().clone()).collect();
+    roots
+        .iter()
+        .for_each(|&root| fields[root].set_data_type(DataType::Timestamp(TimeUnit::Second, None)));
+    let in_seconds = ArrowReaderMetadata::try_new(
+        footer.clone(),
+        ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(fields))),
+    )?;
+
+    let mut wrapped = std::collections::BTreeSet::new();
+    for batch in ParquetRecordBatchReaderBuilder::new_with_metadata(file, in_seconds)
+        .with_projection(ProjectionMask::roots(descriptor, roots))
+        .build()?
+    {
+        let batch = batch?;
+        for (field, column) in batch.schema_ref().fields().iter().zip(batch.columns()) {
+            if column
+                .as_primitive::<TimestampSecondType>()
+                .iter()
+                .flatten()
+                .any(|seconds| seconds.unsigned_abs() > NANOSECOND_RANGE_IN_SECONDS)
+            {
+                wrapped.insert(field.name().clone());
+            }
+        }
+    }
+    Ok(wrapped.into_iter().collect())
+}

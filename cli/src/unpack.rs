@@ -1,0 +1,123 @@
+//! `timepack unpack`.
+
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail};
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow::compute::cast;
+use arrow::datatypes::{DataType, Field, Schema};
+use arrow::ipc::writer::FileWriter;
+use parquet::arrow::ArrowWriter;
+use parquet::basic::{Compression, ZstdLevel};
+use parquet::file::properties::WriterProperties;
+use timepack::internal::{AtomicFile, Dictionaries};
+use timepack::{ReadOptions, Reader};
+
+use crate::arguments::{RowFormat, Unpack};
+use crate::input::Seekable;
+use crate::text_output::{TextFormat, TextOutput};
+use crate::{check_may_write, contain_panic, tell};
+
+pub fn run(arguments: &Unpack) -> Result<()> {
+    let (path, format) = &arguments.output;
+    check_may_write(path, arguments.force)?;
+    let input = Seekable::open(&arguments.input)?;
+    let reader = Reader::open(&input.path)?;
+    let write = || {
+        let mut file = AtomicFile::create(path)?;
+        match format {
+            RowFormat::Arrow => write_arrow(&reader, &mut file)?,
+            RowFormat::Parquet => write_parquet(&reader, &mut file)?,
+            RowFormat::Csv => write_text(&reader, TextFormat::Csv, &mut file)?,
+            RowFormat::JsonLines => write_text(&reader, TextFormat::JsonLines, &mut file)?,
+        }
+        Ok(file.close()?.publish(arguments.force)?)
+    };
+    contain_panic(write).with_context(|| format!("cannot write {}", path.display()))
+}
+
+fn write_text(reader: &Reader, format: TextFormat, file: &mut AtomicFile) -> Result<()> {
+    let mut output = TextOutput::new(format, reader.schema(), file)?;
+    reader.read(&ReadOptions::new())?.try_for_each(|batch| output.write(&batch?))?;
+    output.finish()
+}
+
+fn write_parquet(reader: &Reader, file: &mut AtomicFile) -> Result<()> {
+    const ROW_GROUP_BYTES: usize = 128 << 20;
+    let properties = WriterProperties::builder()
+        .set_compression(Compression::ZSTD(ZstdLevel::try_new(3)?))
+        .set_max_row_group_bytes(Some(ROW_GROUP_BYTES));
+    let start =
+        || Ok(ArrowWriter::try_new(file, reader.schema().clone(), Some(properties.build()))?);
+    let mut writer =
+        contain_panic(start).context("Parquet lacks one of its types; write .arrow instead")?;
+    for batch in reader.read(&ReadOptions::new())? {
+        writer.write(&batch?)?;
+    }
+    writer.close()?;
+    Ok(())
+}
+
+/// An Arrow file has one dictionary for each column, where a timepack file has one for each chunk.
+fn write_arrow(reader: &Reader, file: &mut AtomicFile) -> Result<()> {
+    let unite = |(column, field): (usize, &Arc<Field>)| {
+        unite_dictionaries(reader, column, field.as_ref().clone())
+    };
+    let (fields, mut dictionaries): (Vec<Field>, Vec<Dictionaries>) =
+        reader.schema().fields().iter().enumerate().map(unite).collect::<Result<_>>()?;
+    let schema = Arc::new(Schema::new_with_metadata(fields, reader.schema().metadata().clone()));
+    let mut writer = FileWriter::try_new(file, &schema)?;
+    for batch in reader.read(&ReadOptions::new())? {
+        let (_, columns, rows) = batch?.into_parts();
+        let share =
+            |((column, field), dictionaries): ((ArrayRef, &Arc<Field>), &mut Dictionaries)| {
+                dictionaries
+                    .absorb(&cast(&column, field.data_type())?)?
+                    .context("the file is changing")
+            };
+        let columns = columns
+            .into_iter()
+            .zip(schema.fields())
+            .zip(&mut dictionaries)
+            .map(share)
+            .collect::<Result<_>>()?;
+        writer.write(&RecordBatch::try_new_with_options(
+            schema.clone(),
+            columns,
+            &RecordBatchOptions::new().with_row_count(Some(rows)),
+        )?)?;
+    }
+    Ok(writer.finish()?)
+}
+
+/// Every entry of the column's dictionaries, and its field with keys wide enough for them.
+fn unite_dictionaries(
+    reader: &Reader,
+    column: usize,
+    field: Field,
+) -> Result<(Field, Dictionaries)> {
+    let mut dictionaries = Dictionaries::default();
+    if !Dictionaries::occur_in(field.data_type()) {
+        return Ok((field, dictionaries));
+    }
+    for batch in reader.read(&ReadOptions::new().with_columns([column]))? {
+        if dictionaries.absorb(&cast(batch?.column(0), field.data_type())?)?.is_some() {
+            continue;
+        }
+        let wider = match field.data_type() {
+            DataType::Dictionary(keys, values) if keys.primitive_width() < Some(4) => {
+                DataType::Dictionary(Box::new(DataType::Int32), values.clone())
+            }
+            _ => bail!(
+                "column {:?} has more values than one dictionary can hold; write .parquet instead",
+                field.name()
+            ),
+        };
+        tell(format_args!(
+            "note: column {:?} has too many values for its keys, and is written as {wider}",
+            field.name()
+        ));
+        return unite_dictionaries(reader, column, field.with_data_type(wider));
+    }
+    Ok((field, dictionaries))
+}

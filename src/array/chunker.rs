@@ -1,0 +1,189 @@
+//! Cutting a stream of rows into chunks whose boundaries all columns share.
+
+use arrow::array::{Array, ArrayRef, AsArray, OffsetSizeTrait};
+use arrow::datatypes::DataType;
+use timepack_codecs::{CHUNK_LEN, PAGE_LEN};
+
+use super::dictionaries::Dictionaries;
+use crate::{Error, Result};
+
+/// The Arrow bytes in one column's chunk, which bounds what reading one row may have to load.
+const COLUMN_BUDGET: usize = 16 << 20;
+/// The Arrow bytes across all columns, which bounds the writer's memory on wide tables.
+const ROWS_BUDGET: usize = 128 << 20;
+
+/// The rows of one chunk.
+#[derive(Default)]
+pub(crate) struct ChunkRows {
+    pub rows: usize,
+    /// About how much memory they hold.
+    pub bytes: usize,
+    /// For each column, its pieces in order.
+    pub columns: Vec<Vec<ArrayRef>>,
+}
+
+#[derive(Default)]
+struct Column {
+    pieces: Vec<ArrayRef>,
+    bytes: usize,
+    dictionaries: Dictionaries,
+}
+
+pub(crate) struct Chunker {
+    columns: Vec<Column>,
+    rows: usize,
+}
+
+impl Chunker {
+    pub fn new(columns: usize) -> Self {
+        Self { columns: (0..columns).map(|_| Column::default()).collect(), rows: 0 }
+    }
+
+    /// Adds `rows` rows of `arrays`, and passes on each chunk that they complete.
+    pub fn push(
+        &mut self,
+        arrays: &[ArrayRef],
+        rows: usize,
+        emit: &mut dyn FnMut(ChunkRows) -> Result<()>,
+    ) -> Result<()> {
+        let mut offset = 0;
+        while offset < rows {
+            let wanted = (rows - offset).min(CHUNK_LEN - self.rows);
+            let taken = self.take(arrays, offset, wanted)?;
+            offset += taken;
+            if taken < wanted || self.rows == CHUNK_LEN {
+                self.flush(emit)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Passes on the rows so far as a chunk.
+    pub fn flush(&mut self, emit: &mut dyn FnMut(ChunkRows) -> Result<()>) -> Result<()> {
+        let mut chunk = ChunkRows { rows: std::mem::take(&mut self.rows), ..ChunkRows::default() };
+        for column in &mut self.columns {
+            let Column { pieces, bytes, mut dictionaries } = std::mem::take(column);
+            chunk.bytes += bytes;
+            chunk.columns.push(
+                pieces.iter().map(|piece| dictionaries.attach(piece)).collect::<Result<_>>()?,
+            );
+        }
+        if chunk.rows == 0 { Ok(()) } else { emit(chunk) }
+    }
+
+    /// Adds as many of `wanted` rows as fit. An empty chunk always takes at least one.
+    fn take(&mut self, arrays: &[ArrayRef], offset: usize, wanted: usize) -> Result<usize> {
+        let sizes = |len: usize| arrays.iter().map(move |array| bytes_of(array, offset, len));
+        let fits = |len: usize| {
+            let mut total = 0;
+            sizes(len).zip(&self.columns).all(|(bytes, column)| {
+                total += column.bytes + bytes;
+                column.bytes + bytes <= COLUMN_BUDGET && total <= ROWS_BUDGET
+            })
+        };
+        let mut len = wanted;
+        if !fits(len) {
+            let (mut most, mut too_many) = (0, wanted);
+            while most + 1 < too_many {
+                let middle = (most + too_many) / 2;
+                if fits(middle) { most = middle } else { too_many = middle }
+            }
+            let whole_pages = ((self.rows + most) / PAGE_LEN * PAGE_LEN)
+                .checked_sub(self.rows)
+                .filter(|&len| self.rows + len > 0);
+            len = whole_pages.unwrap_or(most).max(usize::from(self.rows == 0));
+        }
+        if len == 0 {
+            return Ok(0);
+        }
+
+        let absorb = |(array, column): (&ArrayRef, &mut Column)| {
+            column.dictionaries.absorb(&array.slice(offset, len))
+        };
+        let pieces: Option<Vec<ArrayRef>> =
+            arrays.iter().zip(&mut self.columns).map(absorb).collect::<Result<_>>()?;
+        let Some(pieces) = pieces else {
+            return if self.rows > 0 {
+                Ok(0)
+            } else {
+                Err(Error::invalid("a dictionary has more entries than its keys can reach"))
+            };
+        };
+        for ((column, piece), bytes) in self.columns.iter_mut().zip(pieces).zip(sizes(len)) {
+            column.pieces.push(piece);
+            column.bytes += bytes;
+        }
+        self.rows += len;
+        Ok(len)
+    }
+}
+
+/// About how many bytes `len` rows of `array` from `offset` take once they stand alone.
+fn bytes_of(array: &dyn Array, offset: usize, len: usize) -> usize {
+    fn span<O: OffsetSizeTrait>(offsets: &[O], offset: usize, len: usize) -> (usize, usize) {
+        (offsets[offset].as_usize(), (offsets[offset + len] - offsets[offset]).as_usize())
+    }
+    fn views(views: &[u128]) -> usize {
+        views.iter().map(|&view| 16 + view as u32 as usize).sum()
+    }
+    let items = |values: &dyn Array, (first, count): (usize, usize)| {
+        8 * len + bytes_of(values, first, count)
+    };
+    let typical = |values: &dyn Array, count: usize| {
+        bytes_of(values, 0, values.len()) / values.len().max(1) * count
+    };
+    let rows = offset..offset + len;
+    match array.data_type() {
+        DataType::Utf8 => 4 * len + span(array.as_string::<i32>().value_offsets(), offset, len).1,
+        DataType::Binary => 4 * len + span(array.as_binary::<i32>().value_offsets(), offset, len).1,
+        DataType::LargeUtf8 => {
+            8 * len + span(array.as_string::<i64>().value_offsets(), offset, len).1
+        }
+        DataType::LargeBinary => {
+            8 * len + span(array.as_binary::<i64>().value_offsets(), offset, len).1
+        }
+        DataType::Utf8View => views(&array.as_string_view().views()[rows]),
+        DataType::BinaryView => views(&array.as_binary_view().views()[rows]),
+        DataType::FixedSizeBinary(size) => *size as usize * len,
+        DataType::List(_) => items(
+            array.as_list::<i32>().values(),
+            span(array.as_list::<i32>().value_offsets(), offset, len),
+        ),
+        DataType::LargeList(_) => items(
+            array.as_list::<i64>().values(),
+            span(array.as_list::<i64>().value_offsets(), offset, len),
+        ),
+        DataType::Map(..) => {
+            items(array.as_map().entries(), span(array.as_map().value_offsets(), offset, len))
+        }
+        DataType::FixedSizeList(_, size) => items(
+            array.as_fixed_size_list().values(),
+            (offset * *size as usize, len * *size as usize),
+        ),
+        DataType::Struct(_) => {
+            array.as_struct().columns().iter().map(|child| bytes_of(child, offset, len)).sum()
+        }
+        DataType::ListView(_) => {
+            let list = array.as_list_view::<i32>();
+            8 * len
+                + typical(list.values(), list.sizes()[rows].iter().map(|&size| size as usize).sum())
+        }
+        DataType::LargeListView(_) => {
+            let list = array.as_list_view::<i64>();
+            16 * len
+                + typical(list.values(), list.sizes()[rows].iter().map(|&size| size as usize).sum())
+        }
+        DataType::Union(fields, _) => {
+            5 * len
+                + fields
+                    .iter()
+                    .map(|(id, _)| typical(array.as_union().child(id), len))
+                    .sum::<usize>()
+        }
+        DataType::RunEndEncoded(..) => {
+            typical(&arrow::array::make_array(array.to_data().child_data()[1].clone()), len)
+        }
+        DataType::Dictionary(keys, _) => keys.primitive_width().unwrap_or(8) * len,
+        other => other.primitive_width().unwrap_or(1) * len,
+    }
+}

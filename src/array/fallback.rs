@@ -1,0 +1,95 @@
+//! Every other Arrow type: each page is a one-column IPC stream in a zstd frame.
+
+use std::sync::Arc;
+
+use arrow::array::{
+    Array, ArrayData, ArrayRef, AsArray, MutableArrayData, RecordBatch, make_array,
+};
+use arrow::datatypes::{DataType, Field, Schema};
+use arrow::ipc::MetadataVersion;
+use arrow::ipc::reader::StreamReader;
+use arrow::ipc::writer::{IpcWriteOptions, StreamWriter};
+use timepack_codecs::{Level, PAGE_LEN};
+
+use super::directory::{Contents, Layout};
+use super::stats::{Bounds, Stats};
+use super::zstd_frame;
+use crate::error::{contain_panic, ensure};
+use crate::{Error, Result};
+
+pub(super) fn encode(field: &Field, pages: &[ArrayRef], level: Level) -> Result<Contents> {
+    let schema = Arc::new(Schema::new(vec![Field::new("", field.data_type().clone(), true)]));
+    let keeps_dictionaries = field.dict_is_ordered() == Some(true);
+    let encode_page = |page: &ArrayRef| {
+        let options = IpcWriteOptions::try_new(8, false, MetadataVersion::V5)?;
+        let mut writer = StreamWriter::try_new_with_options(Vec::new(), &schema, options)?;
+        let page = make_array(shed_unused(copy(&page.to_data())?, keeps_dictionaries)?);
+        writer.write(&RecordBatch::try_new(schema.clone(), vec![page])?)?;
+        zstd_frame::compress(&writer.into_inner()?, level)
+    };
+    let stats = |page: &ArrayRef| {
+        let (rows, nulls) = (page.len() as u64, page.logical_null_count() as u64);
+        Stats {
+            rows,
+            nulls,
+            bounds: if nulls == rows { Bounds::Empty } else { Bounds::Unknown },
+            ..Stats::default()
+        }
+    };
+    Ok(Contents {
+        layout: Layout::Fallback,
+        header: Vec::new(),
+        pages: pages.iter().map(encode_page).collect::<Result<_>>()?,
+        stats: pages.iter().map(stats).collect(),
+        decimal_places: None,
+    })
+}
+
+/// A slice may still hold its parent's children, which IPC would write whole.
+fn copy(data: &ArrayData) -> Result<ArrayData> {
+    let mut copy = MutableArrayData::new(vec![data], false, data.len());
+    copy.try_extend(0, 0, data.len())?;
+    Ok(copy.freeze())
+}
+
+/// Drops what even a copy shares with its parent: the bytes behind views, and large dictionaries.
+fn shed_unused(data: ArrayData, keeps_dictionaries: bool) -> Result<ArrayData> {
+    match data.data_type() {
+        DataType::Utf8View => Ok(make_array(data).as_string_view().gc().into_data()),
+        DataType::BinaryView => Ok(make_array(data).as_binary_view().gc().into_data()),
+        DataType::Dictionary(..)
+            if !keeps_dictionaries && data.child_data()[0].len() > data.len() + PAGE_LEN =>
+        {
+            Ok(arrow_select::dictionary::garbage_collect_any_dictionary(
+                make_array(data).as_any_dictionary(),
+            )?
+            .into_data())
+        }
+        _ if data.child_data().is_empty() => Ok(data),
+        _ => {
+            let children = data
+                .child_data()
+                .iter()
+                .map(|child| shed_unused(child.clone(), keeps_dictionaries));
+            let children = children.collect::<Result<_>>()?;
+            Ok(data.into_builder().child_data(children).build()?)
+        }
+    }
+}
+
+pub(super) fn decode(page: &[u8], data_type: &DataType, rows: u64) -> Result<ArrayRef> {
+    let stream = zstd_frame::decompress(page)?;
+    let read = || {
+        StreamReader::try_new(stream.as_slice(), None)
+            .and_then(|mut reader| reader.next().transpose())
+            .map_err(Error::damaged)
+    };
+    let array =
+        contain_panic(read, Error::damaged)?.and_then(|batch| batch.columns().first().cloned());
+    let array = array.ok_or_else(|| Error::damaged("a page has no values"))?;
+    ensure(
+        array.data_type() == data_type && array.len() as u64 == rows,
+        "a page has the wrong type or length",
+    )?;
+    Ok(array)
+}

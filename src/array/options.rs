@@ -1,0 +1,191 @@
+//! What a user can ask of the encoder, and what that means for each column.
+
+use arrow::datatypes::{DataType, Fields};
+use timepack_codecs::Level;
+
+use super::column_codec::ColumnCodec;
+use super::encode::ColumnPlan;
+use super::kind::Kind;
+use crate::{Error, Result};
+
+/// How to compress a table. The defaults are lossless and need no tuning.
+///
+/// ```
+/// use timepack::{Level, WriteOptions};
+///
+/// let options = WriteOptions::new().with_level(Level::Smallest).with_time("ts");
+/// ```
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct WriteOptions {
+    level: Level,
+    codec: Option<String>,
+    column_codecs: Vec<(String, String)>,
+    time: Option<String>,
+    series: Vec<String>,
+}
+
+/// [`WriteOptions`] checked against a schema.
+pub(crate) struct TablePlan {
+    pub columns: Vec<ColumnPlan>,
+    pub time: Option<usize>,
+    pub series: Vec<usize>,
+}
+
+impl TablePlan {
+    /// The columns that a table in series order is sorted by.
+    pub fn order(&self) -> Vec<usize> {
+        self.series
+            .iter()
+            .copied()
+            .chain(self.time.filter(|time| !self.series.contains(time)))
+            .collect()
+    }
+}
+
+impl WriteOptions {
+    /// The defaults: [`Level::Balanced`], with every codec chosen automatically.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets what automatic choices favour.
+    #[must_use]
+    pub fn with_level(mut self, level: Level) -> Self {
+        self.level = level;
+        self
+    }
+
+    /// Uses one of [`codec_names`](crate::codec_names) for every column that it can hold.
+    #[must_use]
+    pub fn with_codec(mut self, codec: impl Into<String>) -> Self {
+        self.codec = Some(codec.into());
+        self
+    }
+
+    /// Uses `codec` for `column`. Writing fails if it cannot hold the column.
+    #[must_use]
+    pub fn with_column_codec(
+        mut self,
+        column: impl Into<String>,
+        codec: impl Into<String>,
+    ) -> Self {
+        self.column_codecs.push((column.into(), codec.into()));
+        self
+    }
+
+    /// Names the time column. The default is the first timestamp column.
+    #[must_use]
+    pub fn with_time(mut self, column: impl Into<String>) -> Self {
+        self.time = Some(column.into());
+        self
+    }
+
+    /// Names the columns that tell series apart.
+    ///
+    /// SQL and the command line sort by them and then by time. A [`Writer`](crate::Writer) keeps rows
+    /// as they come, and records that order only if they come in it.
+    #[must_use]
+    pub fn with_series(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.series = columns.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Sets an option from text, as `COPY ... OPTIONS` gives it: `level`, `time`, `series` (a comma
+    /// list) or `codec` (a comma list of `NAME` or `COLUMN=NAME`).
+    pub fn with_option(self, key: &str, value: &str) -> Result<Self> {
+        let mut items = value.split(',').map(str::trim).filter(|item| !item.is_empty());
+        match key {
+            "level" => match Level::from_name(&value.to_ascii_lowercase()) {
+                Some(level) => Ok(self.with_level(level)),
+                None => Err(Error::invalid(format_args!(
+                    "no level is called {value:?}; choose from fast, balanced, smallest, seek"
+                ))),
+            },
+            "time" => Ok(self.with_time(value)),
+            "series" => Ok(self.with_series(items)),
+            "codec" => items.try_fold(self, |options, item| {
+                let (column, codec) = item
+                    .rsplit_once('=')
+                    .map_or((None, item), |(column, codec)| (Some(column), codec));
+                ColumnCodec::from_name(codec.trim())?;
+                Ok(match column {
+                    Some(column) => options.with_column_codec(column.trim(), codec.trim()),
+                    None => options.with_codec(codec),
+                })
+            }),
+            _ => Err(Error::invalid(format_args!(
+                "no option is called {key:?}; choose from level, codec, time, series"
+            ))),
+        }
+    }
+
+    pub(crate) fn plan(&self, fields: &Fields) -> Result<TablePlan> {
+        let time = match &self.time {
+            Some(name) => Some(find_time(fields, name)?),
+            None => {
+                fields.iter().position(|field| matches!(field.data_type(), DataType::Timestamp(..)))
+            }
+        };
+        let series =
+            self.series.iter().map(|name| Ok(find(fields, name)?[0])).collect::<Result<_>>()?;
+
+        let codec = self.codec.as_deref().map(ColumnCodec::from_name).transpose()?;
+        let mut columns = vec![ColumnPlan::default(); fields.len()];
+        for (index, (plan, field)) in columns.iter_mut().zip(fields).enumerate() {
+            plan.numbers.level = self.level;
+            plan.numbers.searchable = time == Some(index);
+            plan.codec = codec.filter(|codec| codec.suits(field.data_type()));
+        }
+        for (name, codec) in &self.column_codecs {
+            let codec = ColumnCodec::from_name(codec)?;
+            for index in find(fields, name)? {
+                let data_type = fields[index].data_type();
+                if !codec.suits(data_type) {
+                    return Err(Error::invalid(format_args!(
+                        "codec {} cannot hold column {name:?}, of {data_type}; leave it automatic",
+                        codec.name()
+                    )));
+                }
+                (columns[index].codec, columns[index].insists) = (Some(codec), true);
+            }
+        }
+        Ok(TablePlan { columns, time, series })
+    }
+}
+
+/// The columns that rows must be sorted by for `options`: none unless they name series.
+pub fn sort_columns(options: &WriteOptions, fields: &Fields) -> Result<Vec<usize>> {
+    let plan = options.plan(fields)?;
+    Ok(if plan.series.is_empty() { Vec::new() } else { plan.order() })
+}
+
+/// Every column called `name`; at least one.
+fn find(fields: &Fields, name: &str) -> Result<Vec<usize>> {
+    const MOST_LISTED: usize = 20;
+    let found: Vec<usize> =
+        (0..fields.len()).filter(|&index| fields[index].name() == name).collect();
+    if found.is_empty() {
+        let names: Vec<String> =
+            fields.iter().take(MOST_LISTED).map(|field| format!("{:?}", field.name())).collect();
+        let more = if fields.len() > MOST_LISTED { " and more" } else { "" };
+        return Err(Error::invalid(format_args!(
+            "no column is called {name:?}; there are {}{more}",
+            names.join(", ")
+        )));
+    }
+    Ok(found)
+}
+
+fn find_time(fields: &Fields, name: &str) -> Result<usize> {
+    let index = find(fields, name)?[0];
+    match fields[index].data_type() {
+        data_type
+            if *data_type != DataType::Boolean && Kind::of(data_type).number_type().is_some() =>
+        {
+            Ok(index)
+        }
+        other => Err(Error::invalid(format_args!(
+            "the time column {name:?} holds {other}; it must hold timestamps, dates or numbers"
+        ))),
+    }
+}

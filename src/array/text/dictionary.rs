@@ -1,0 +1,118 @@
+//! Reading a text chunk's dictionary, and turning ranks back into text.
+
+use std::sync::OnceLock;
+
+use arrow::array::{Array, ArrayRef, LargeBinaryArray, UInt32Array, make_array, new_null_array};
+use arrow::buffer::{Buffer, NullBuffer, OffsetBuffer};
+use arrow::compute::{CastOptions, cast_with_options, take};
+use arrow::datatypes::DataType;
+use arrow::util::display::FormatOptions;
+use timepack_codecs::wire::Cursor;
+
+use crate::array::zstd_frame;
+use crate::error::ensure;
+use crate::{Error, Result};
+
+const STRICT: CastOptions = CastOptions { safe: false, format_options: FormatOptions::new() };
+
+/// The distinct values of a chunk, ascending.
+pub(crate) struct Dictionary {
+    pub entries: LargeBinaryArray,
+    /// The rank of each entry of the column's own Arrow dictionary.
+    arrangement: Vec<u32>,
+    /// The values in the column's type and order, and for an Arrow dictionary the key of each rank.
+    typed: OnceLock<(ArrayRef, Option<ArrayRef>)>,
+}
+
+impl Dictionary {
+    pub fn read(header: &mut Cursor) -> Result<Self> {
+        let (is_compressed, stored) = (header.byte()? == 1, header.section()?);
+        let listing = Buffer::from_vec(if is_compressed {
+            zstd_frame::decompress(stored)?
+        } else {
+            stored.to_vec()
+        });
+        let mut input = Cursor::new(&listing);
+        let count = input.count(listing.len())?;
+        let lens: Vec<usize> =
+            (0..count).map(|_| input.count(listing.len())).collect::<Result<_, _>>()?;
+        let start = listing.len() - input.rest().len();
+        let len = input.take(lens.iter().fold(0, |sum, &len| len.saturating_add(sum)))?.len();
+        let entries = LargeBinaryArray::try_new(
+            OffsetBuffer::from_lengths(lens),
+            listing.slice_with_length(start, len),
+            None,
+        )?;
+        let mut arrangement = Vec::new();
+        while !input.rest().is_empty() {
+            arrangement.push(input.count(count.saturating_sub(1))? as u32);
+        }
+        ensure(
+            arrangement.is_empty() || arrangement.len() == count,
+            "a dictionary's order is incomplete",
+        )?;
+        Ok(Self { entries, arrangement, typed: OnceLock::new() })
+    }
+
+    /// The number of entries below `text`.
+    pub fn rank(&self, text: &[u8]) -> usize {
+        let offsets = self.entries.value_offsets();
+        let (mut low, mut high) = (0, offsets.len() - 1);
+        while low < high {
+            let middle = (low + high) / 2;
+            if self.entries.value(middle) < text { low = middle + 1 } else { high = middle }
+        }
+        low
+    }
+
+    fn typed(&self, data_type: &DataType) -> Result<&(ArrayRef, Option<ArrayRef>)> {
+        if let Some(typed) = self.typed.get() {
+            return Ok(typed);
+        }
+        let as_type = |array: &dyn Array, data_type| {
+            cast_with_options(array, data_type, &STRICT).map_err(Error::damaged)
+        };
+        let typed = match data_type {
+            DataType::Dictionary(key_type, value_type) => {
+                let own_order = if self.arrangement.is_empty() {
+                    (0..self.entries.len() as u32).collect()
+                } else {
+                    self.arrangement.clone()
+                };
+                let mut keys = vec![0u32; own_order.len()];
+                own_order.iter().zip(0..).for_each(|(&rank, key)| keys[rank as usize] = key);
+                let values = take(&self.entries, &UInt32Array::from(own_order), None)?;
+                (as_type(&values, value_type)?, Some(as_type(&UInt32Array::from(keys), key_type)?))
+            }
+            _ => (as_type(&self.entries, data_type)?, None),
+        };
+        Ok(self.typed.get_or_init(|| typed))
+    }
+
+    /// The array of `data_type` whose values have `ranks`. Null rows have rank zero.
+    pub fn expand(
+        &self,
+        data_type: &DataType,
+        ranks: Buffer,
+        nulls: Option<NullBuffer>,
+    ) -> Result<ArrayRef> {
+        let ranks = UInt32Array::new(ranks.into(), nulls);
+        if self.entries.is_empty() && ranks.null_count() == ranks.len() {
+            return Ok(new_null_array(data_type, ranks.len()));
+        }
+        let greatest = ranks.values().iter().fold(0, |greatest, &rank| rank.max(greatest));
+        ensure(
+            (greatest as usize) < self.entries.len(),
+            "a rank is past the end of its dictionary",
+        )?;
+        match self.typed(data_type)? {
+            (values, None) => Ok(take(values, &ranks, None)?),
+            (values, Some(keys)) => {
+                let keys = take(keys, &ranks, None)?.into_data().into_builder();
+                Ok(make_array(
+                    keys.data_type(data_type.clone()).child_data(vec![values.to_data()]).build()?,
+                ))
+            }
+        }
+    }
+}

@@ -1,0 +1,68 @@
+//! The second level of the index: an entry for each chunk of one column of one stripe.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::datatypes::Field;
+use timepack_codecs::wire::{Cursor, put_varint};
+
+use super::root::{Stripe, advance, stats_coder};
+use crate::Result;
+use crate::array::encode::EncodedChunk;
+use crate::array::stats::Stats;
+use crate::error::ensure;
+
+#[derive(Debug)]
+pub(crate) struct Entry {
+    pub bytes: Range<u64>,
+    pub directory_len: usize,
+    /// The directory's own checksum, which ties the chunk to this file and this place.
+    pub checksum: u32,
+    pub codec: u8,
+    pub stats: Stats,
+}
+
+impl Entry {
+    pub fn len(&self) -> usize {
+        (self.bytes.end - self.bytes.start) as usize
+    }
+}
+
+pub(super) fn write_entries(field: &Field, chunks: &[EncodedChunk]) -> Vec<u8> {
+    let (mut out, mut coder) = (Vec::new(), stats_coder(field));
+    for chunk in chunks {
+        put_varint(&mut out, chunk.bytes.len() as u64);
+        put_varint(&mut out, chunk.directory_len as u64);
+        out.extend_from_slice(&chunk.bytes[..4]);
+        out.push(chunk.codec.id());
+        coder.write(&chunk.stats, &mut out);
+    }
+    out
+}
+
+/// Verifies and reads the entries of `column` in a file of `size` bytes.
+pub(super) fn read_entries(
+    bytes: &[u8],
+    field: &Field,
+    stripe: &Stripe,
+    column: usize,
+    size: u64,
+) -> Result<Arc<[Entry]>> {
+    let place = &stripe.columns[column];
+    ensure(crc32fast::hash(bytes) == place.checksum, "the checksum of the index does not match")?;
+    let (input, mut coder, mut end) = (&mut Cursor::new(bytes), stats_coder(field), place.data);
+    let read_entry = |&rows: &usize| {
+        let start = end;
+        end = advance(start, input, size)?;
+        let directory_len = input.count((end - start) as usize)?;
+        let (checksum, codec) = (u32::from_le_bytes(input.array()?), input.byte()?);
+        Ok(Entry {
+            bytes: start..end,
+            directory_len,
+            checksum,
+            codec,
+            stats: coder.read(input, rows as u64)?,
+        })
+    };
+    stripe.chunk_rows.iter().map(read_entry).collect()
+}

@@ -1,0 +1,165 @@
+//! A file whose root has been read, and the index entries loaded from it so far.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use bytes::Bytes;
+use hashbrown::HashMap;
+use timepack_codecs::NumberType;
+
+use super::entry::{Entry, read_entries};
+use super::ipc::{Footer, MAGIC, TRAILER_LEN, footer_len, without_trailer};
+use super::root::Root;
+pub(crate) use super::source::Source;
+use crate::array::kind::Kind;
+use crate::array::stats::Stats;
+use crate::error::ensure;
+use crate::{Error, Result, ScanCounts};
+
+/// The first read. It holds the whole footer of a file of up to about 60 columns.
+const TAIL_BYTES: u64 = 16 << 10;
+
+/// Loaded entries are forgotten when they cover more columns of stripes than this.
+const MOST_LOADED: usize = 4096;
+
+/// Entries by stripe and column.
+pub(crate) type Entries = HashMap<(usize, usize), Arc<[Entry]>>;
+
+/// What is known of a file. It does not depend on where the bytes are, so it can be cached.
+#[derive(Debug)]
+pub(crate) struct Index {
+    pub root: Root,
+    pub size: u64,
+    /// The statistics of each whole column.
+    pub stats: Vec<Stats>,
+    pub number_types: Vec<Option<NumberType>>,
+    loaded: Mutex<Entries>,
+}
+
+impl Index {
+    fn loaded(&self) -> MutexGuard<'_, Entries> {
+        self.loaded.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// About the most memory that this comes to hold.
+    #[cfg(feature = "datafusion")]
+    pub fn memory_size(&self) -> usize {
+        let (columns, stripes) = (self.stats.len(), self.root.stripes.len());
+        let chunks_per_stripe = self.root.chunks().div_ceil(stripes.max(1));
+        let entries = (columns * stripes).min(MOST_LOADED) * chunks_per_stripe;
+        (columns * (stripes + 2) + entries + 4) * size_of::<Entry>() * 3 / 2
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct OpenFile {
+    pub name: Arc<str>,
+    pub source: Arc<Source>,
+    pub index: Arc<Index>,
+}
+
+impl OpenFile {
+    /// Reads the root of a file of `size` bytes, in one read or two.
+    pub async fn open(name: String, source: Source, size: u64) -> Result<Self> {
+        let root = read_root(&source, size).await.map_err(|error| error.within(&name))?;
+        let fields = root.schema.fields();
+        let stats = (0..fields.len())
+            .map(|column| {
+                Stats::concat(root.stripes.iter().map(|stripe| &stripe.columns[column].stats))
+            })
+            .collect();
+        let number_types =
+            fields.iter().map(|field| Kind::of(field.data_type()).number_type()).collect();
+        let index = Index { root, size, stats, number_types, loaded: Mutex::default() };
+        Ok(Self { name: name.into(), source: Arc::new(source), index: Arc::new(index) })
+    }
+
+    pub fn root(&self) -> &Root {
+        &self.index.root
+    }
+
+    pub async fn fetch(
+        &self,
+        ranges: &[Range<u64>],
+        counts: &mut ScanCounts,
+    ) -> Result<Vec<Bytes>> {
+        let (fetched, bytes_read) =
+            self.source.fetch(ranges).await.map_err(|error| error.within(&self.name))?;
+        counts.bytes_read += bytes_read;
+        Ok(fetched)
+    }
+
+    /// Says that `error` arose in `column`, at `place`.
+    pub fn locate(&self, error: Error, column: usize, place: std::fmt::Arguments) -> Error {
+        error.within(format_args!(
+            "{}: column {:?}, {place}",
+            self.name,
+            self.root().schema.field(column).name()
+        ))
+    }
+
+    /// The entries of `columns` in `stripes`, with one fetch for all that are not loaded.
+    pub async fn entries(
+        &self,
+        stripes: &[usize],
+        columns: &[usize],
+        counts: &mut ScanCounts,
+    ) -> Result<Entries> {
+        let (mut entries, mut missing) = (Entries::new(), Vec::new());
+        {
+            let loaded = self.index.loaded();
+            for key in stripes
+                .iter()
+                .flat_map(|&stripe| columns.iter().map(move |&column| (stripe, column)))
+            {
+                match loaded.get(&key) {
+                    Some(found) => _ = entries.insert(key, found.clone()),
+                    None => missing.push(key),
+                }
+            }
+        }
+        let root = self.root();
+        let ranges: Vec<_> = missing
+            .iter()
+            .map(|&(stripe, column)| root.stripes[stripe].columns[column].entries.clone())
+            .collect();
+        for (bytes, (stripe, column)) in self.fetch(&ranges, counts).await?.into_iter().zip(missing)
+        {
+            let read = read_entries(
+                &bytes,
+                root.schema.field(column),
+                &root.stripes[stripe],
+                column,
+                self.index.size,
+            );
+            let read =
+                read.map_err(|error| self.locate(error, column, format_args!("stripe {stripe}")))?;
+            let mut loaded = self.index.loaded();
+            if loaded.len() >= MOST_LOADED {
+                loaded.clear();
+            }
+            loaded.insert((stripe, column), read.clone());
+            entries.insert((stripe, column), read);
+        }
+        Ok(entries)
+    }
+}
+
+async fn read_root(source: &Source, size: u64) -> Result<Root> {
+    let fetch =
+        async |range: Range<u64>| Ok::<_, Error>(source.fetch(&[range]).await?.0.swap_remove(0));
+    let tail_start = size.saturating_sub(TAIL_BYTES);
+    let mut tail = fetch(tail_start..size).await?;
+    let Some(footer_len) = footer_len(&tail) else {
+        return Err(without_trailer(&fetch(0..size.min(MAGIC.len() as u64)).await?));
+    };
+    let len = footer_len + TRAILER_LEN as u64;
+    ensure(len <= size, "the footer is longer than the file")?;
+    if size - len < tail_start {
+        tail = [fetch(size - len..tail_start).await?, tail].concat().into();
+    }
+    Root::from_footer(
+        &Footer::parse(&tail[tail.len() - len as usize..tail.len() - TRAILER_LEN])?,
+        size,
+    )
+}

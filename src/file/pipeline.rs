@@ -1,0 +1,101 @@
+//! Encoding chunks on all cores, in order and within a memory budget.
+
+use std::collections::VecDeque;
+use std::sync::mpsc::{Receiver, sync_channel};
+use std::sync::{Arc, LazyLock};
+
+use arrow::array::{Array, ArrayRef};
+use arrow::datatypes::Fields;
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
+
+use super::order::ascends;
+use crate::array::chunker::ChunkRows;
+use crate::array::encode::{ColumnPlan, EncodedChunk, encode_chunk};
+use crate::error::contain_panic;
+use crate::{Error, Result};
+
+/// The Arrow bytes that may be with the workers once a write returns.
+const BYTE_BUDGET: usize = 128 << 20;
+
+/// Not rayon's global pool: a caller that waits on one of its threads could starve the work.
+static POOL: LazyLock<Result<ThreadPool, ThreadPoolBuildError>> = LazyLock::new(|| {
+    ThreadPoolBuilder::new().thread_name(|index| format!("timepack-{index}")).build()
+});
+
+fn pool() -> Result<&'static ThreadPool> {
+    POOL.as_ref().map_err(|error| std::io::Error::other(error.to_string()).into())
+}
+
+/// The chunk of each column for some rows.
+pub(super) struct EncodedRows {
+    pub rows: usize,
+    pub chunks: Vec<EncodedChunk>,
+    /// Whether the rows, and the step to them from those before, are in the expected order.
+    pub in_order: bool,
+}
+
+pub(super) struct Pipeline {
+    fields: Fields,
+    plans: Arc<[ColumnPlan]>,
+    /// The columns whose order is checked, each with its value in the last row so far.
+    order: Vec<(usize, Option<ArrayRef>)>,
+    running: VecDeque<(usize, Receiver<Result<EncodedRows>>)>,
+}
+
+impl Pipeline {
+    pub fn new(fields: Fields, plans: Vec<ColumnPlan>, order: &[usize]) -> Self {
+        let order = order.iter().map(|&column| (column, None)).collect();
+        Self { fields, plans: plans.into(), order, running: VecDeque::new() }
+    }
+
+    pub fn stop_checking_order(&mut self) {
+        self.order.clear();
+    }
+
+    pub fn submit(&mut self, rows: ChunkRows) -> Result<()> {
+        let (mut keys, mut seams) = (Vec::new(), Vec::new());
+        for (column, last) in &mut self.order {
+            let pieces = &rows.columns[*column];
+            let end = &pieces[pieces.len() - 1];
+            let previous = last.replace(end.slice(end.len() - 1, 1));
+            seams.extend(previous.map(|previous| vec![previous, pieces[0].slice(0, 1)]));
+            keys.push(pieces.clone());
+        }
+        let (fields, plans) = (self.fields.clone(), self.plans.clone());
+        let (sender, receiver) = sync_channel(1);
+        self.running.push_back((rows.bytes, receiver));
+        pool()?.spawn(move || {
+            let encode = |(column, pieces): (usize, Vec<ArrayRef>)| {
+                encode_chunk(&fields[column], &pieces, &plans[column])
+            };
+            let (chunks, in_order) = rayon::join(
+                // Collecting every result keeps the reported error the same from run to run.
+                || rows.columns.into_par_iter().enumerate().map(encode).collect::<Vec<_>>(),
+                || {
+                    contain_panic(|| Ok(ascends(&seams) && ascends(&keys)), Error::invalid)
+                        .unwrap_or(false)
+                },
+            );
+            let chunks: Result<_> = chunks.into_iter().collect();
+            // The writer may have been dropped, and then nobody needs the result.
+            _ = sender.send(chunks.map(|chunks| EncodedRows { rows: rows.rows, chunks, in_order }));
+        });
+        Ok(())
+    }
+
+    /// The oldest rows, if they are done or must be waited for: over budget, or when `draining`.
+    pub fn next(&mut self, draining: bool) -> Result<Option<EncodedRows>> {
+        let Some((_, oldest)) = self.running.front() else { return Ok(None) };
+        let bytes: usize = self.running.iter().map(|job| job.0).sum();
+        let must_wait = draining
+            || bytes > BYTE_BUDGET
+            || self.running.len() > 2 * pool()?.current_num_threads();
+        let result = if must_wait {
+            Some(oldest.recv().map_err(|_| std::io::Error::other("an encoding thread stopped"))?)
+        } else {
+            oldest.try_recv().ok()
+        };
+        result.inspect(|_| _ = self.running.pop_front()).transpose()
+    }
+}

@@ -1,0 +1,213 @@
+//! The blocking reader and the async one.
+
+use std::fmt;
+use std::fs::File;
+use std::path::Path;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll, ready};
+
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, RecordBatchReader, new_empty_array};
+use arrow::datatypes::SchemaRef;
+use arrow::error::ArrowError;
+use bytes::Bytes;
+use futures::future::BoxFuture;
+use futures::{FutureExt, Stream, StreamExt, TryStreamExt};
+use object_store::{ObjectMeta, ObjectStore};
+
+use super::info::{FileInfo, describe};
+use super::open_file::{OpenFile, Source};
+use super::scan::Scan;
+use crate::array::dictionaries::join;
+use crate::array::selection::take_in_order;
+use crate::{Error, ReadOptions, Result, ScanCounts};
+
+/// Reads a file in an object store, by byte range. Clones share the index.
+#[derive(Clone, Debug)]
+pub struct AsyncReader(OpenFile);
+
+impl AsyncReader {
+    /// Opens `object`, in one read or two.
+    pub async fn open(store: Arc<dyn ObjectStore>, object: &ObjectMeta) -> Result<Self> {
+        let source = Source::Store(store, object.location.clone());
+        OpenFile::open(object.location.to_string(), source, object.size).await.map(Self)
+    }
+
+    /// The schema of the rows.
+    pub fn schema(&self) -> &SchemaRef {
+        &self.0.root().schema
+    }
+
+    /// The number of rows.
+    pub fn num_rows(&self) -> u64 {
+        self.0.root().rows()
+    }
+
+    /// Describes the file. This reads the whole index, but no chunk.
+    pub async fn info(&self) -> Result<FileInfo> {
+        describe(&self.0).await
+    }
+
+    /// Streams the rows and columns that `options` ask for.
+    pub fn read(&self, options: &ReadOptions) -> Result<BatchStream> {
+        let scan = options.scan(&self.0)?;
+        Ok(BatchStream {
+            schema: scan.schema.clone(),
+            counts: ScanCounts::default(),
+            step: Some(step(scan)),
+        })
+    }
+
+    /// The `columns`, by position, of the rows at `indexes`, which may repeat and be in any order.
+    pub async fn take(&self, indexes: &[u64], columns: &[usize]) -> Result<RecordBatch> {
+        let (ranges, order) =
+            take_in_order(indexes, self.num_rows()).map_err(|error| error.within(&self.0.name))?;
+        let options = ReadOptions::new().with_columns(columns.iter().copied()).with_rows(0..0);
+        let stream = self.read(&ranges.into_iter().fold(options, ReadOptions::with_rows))?;
+        let schema = stream.schema();
+        let batches: Vec<RecordBatch> = stream.try_collect().await?;
+        let gather = |column: usize| {
+            let parts: Vec<ArrayRef> =
+                batches.iter().map(|batch| batch.column(column).clone()).collect();
+            let distinct = if parts.is_empty() {
+                new_empty_array(schema.field(column).data_type())
+            } else {
+                join(&parts)?
+            };
+            Ok(arrow::compute::take(&distinct, &order, None)?)
+        };
+        let arrays = (0..columns.len()).map(gather).collect::<Result<_>>()?;
+        Ok(RecordBatch::try_new_with_options(
+            schema,
+            arrays,
+            &RecordBatchOptions::new().with_row_count(Some(indexes.len())),
+        )?)
+    }
+}
+
+type Step = BoxFuture<'static, (Scan, Result<Option<RecordBatch>>)>;
+
+fn step(mut scan: Scan) -> Step {
+    Box::pin(async move {
+        let batch = scan.next_batch().await;
+        (scan, batch)
+    })
+}
+
+/// The batches of an [`AsyncReader`]. It ends after an error.
+pub struct BatchStream {
+    schema: SchemaRef,
+    counts: ScanCounts,
+    step: Option<Step>,
+}
+
+impl BatchStream {
+    /// The schema of the batches.
+    pub fn schema(&self) -> SchemaRef {
+        self.schema.clone()
+    }
+
+    /// The work done so far.
+    pub fn counts(&self) -> ScanCounts {
+        self.counts
+    }
+}
+
+impl fmt::Debug for BatchStream {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.debug_struct("BatchStream").field("counts", &self.counts).finish_non_exhaustive()
+    }
+}
+
+impl Stream for BatchStream {
+    type Item = Result<RecordBatch>;
+
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<Option<Self::Item>> {
+        let Some(current) = &mut self.step else { return Poll::Ready(None) };
+        let (scan, batch) = ready!(current.poll_unpin(context));
+        self.counts = scan.selector.counts;
+        self.step = matches!(batch, Ok(Some(_))).then(|| step(scan));
+        Poll::Ready(batch.transpose())
+    }
+}
+
+/// Reads a local file or bytes in memory, by byte range. Clones share the index.
+#[derive(Clone, Debug)]
+pub struct Reader(AsyncReader);
+
+/// Runs a read of a local or in-memory source, which never has to wait.
+fn at_once<T>(read: impl Future<Output = Result<T>>) -> Result<T> {
+    read.now_or_never()
+        .unwrap_or_else(|| Err(std::io::Error::from(std::io::ErrorKind::WouldBlock).into()))
+}
+
+impl Reader {
+    /// Opens the file at `path`.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let name = path.as_ref().display().to_string();
+        let opened = File::open(path).and_then(|file| Ok((file.metadata()?.len(), file)));
+        let (size, file) = opened.map_err(|error| Error::from(error).within(&name))?;
+        at_once(OpenFile::open(name, Source::Local(Mutex::new(file)), size))
+            .map(AsyncReader)
+            .map(Self)
+    }
+
+    /// Opens a file that is already in memory.
+    pub fn from_bytes(bytes: impl Into<Bytes>) -> Result<Self> {
+        let bytes = bytes.into();
+        let size = bytes.len() as u64;
+        at_once(OpenFile::open("the file in memory".into(), Source::Memory(bytes), size))
+            .map(AsyncReader)
+            .map(Self)
+    }
+
+    /// The schema of the rows.
+    pub fn schema(&self) -> &SchemaRef {
+        self.0.schema()
+    }
+
+    /// The number of rows.
+    pub fn num_rows(&self) -> u64 {
+        self.0.num_rows()
+    }
+
+    /// Describes the file. This reads the whole index, but no chunk.
+    pub fn info(&self) -> Result<FileInfo> {
+        at_once(self.0.info())
+    }
+
+    /// Iterates over the rows and columns that `options` ask for.
+    pub fn read(&self, options: &ReadOptions) -> Result<Batches> {
+        self.0.read(options).map(Batches)
+    }
+
+    /// The `columns`, by position, of the rows at `indexes`, which may repeat and be in any order.
+    pub fn take(&self, indexes: &[u64], columns: &[usize]) -> Result<RecordBatch> {
+        at_once(self.0.take(indexes, columns))
+    }
+}
+
+/// The batches of a [`Reader`]. Its errors convert back to [`Error`] with their kind intact.
+#[derive(Debug)]
+pub struct Batches(BatchStream);
+
+impl Batches {
+    /// The work done so far.
+    pub fn counts(&self) -> ScanCounts {
+        self.0.counts()
+    }
+}
+
+impl Iterator for Batches {
+    type Item = Result<RecordBatch, ArrowError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        at_once(self.0.next().map(Option::transpose)).map_err(Into::into).transpose()
+    }
+}
+
+impl RecordBatchReader for Batches {
+    fn schema(&self) -> SchemaRef {
+        self.0.schema()
+    }
+}

@@ -1,0 +1,126 @@
+//! Decoding the selected rows of some columns into record batches.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use arrow::array::{RecordBatch, RecordBatchOptions};
+use arrow::datatypes::SchemaRef;
+use timepack_codecs::{PAGE_LEN, Workspace};
+
+use super::candidate::{Candidate, Want, load};
+use super::selector::Selector;
+use crate::Result;
+use crate::array::evaluation::Chunks;
+use crate::array::kind::Kind;
+use crate::array::selection::PageRows;
+use crate::array::workspace::with_workspace;
+
+/// Run ends of 16 bits, which the fallback may hold, cannot count many more rows than this.
+const MOST_FALLBACK_ROWS: usize = 4 * PAGE_LEN;
+
+/// What a scan read and what it avoided. Pushdown shows here, not in timings.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ScanCounts {
+    /// Bytes fetched, not counting the footer.
+    pub bytes_read: u64,
+    /// Files, or partitions' shares of files, that statistics ruled out whole.
+    pub files_skipped: u64,
+    /// Chunks of rows that statistics ruled out.
+    pub chunks_skipped: u64,
+    /// Pages of rows, in the other chunks, that statistics ruled out.
+    pub pages_skipped: u64,
+    /// Pages of one column that were decoded in full.
+    pub pages_decoded: u64,
+    /// Pages of one column on which a predicate was answered without decoding them.
+    pub pages_searched: u64,
+    /// NeaTS fragments that a predicate accepted or rejected without reading their residuals.
+    pub fragments_skipped: u64,
+    /// Values read by direct access.
+    pub values_accessed: u64,
+}
+
+impl ScanCounts {
+    /// Runs `decode` and adds the work that it does.
+    pub(crate) fn counting<R>(&mut self, decode: impl FnOnce(&mut Workspace) -> R) -> R {
+        with_workspace(|workspace| {
+            workspace.take_work();
+            let result = decode(workspace);
+            let work = workspace.take_work();
+            self.pages_decoded += work.pages_decoded;
+            self.pages_searched += work.pages_searched;
+            self.fragments_skipped += work.fragments_skipped;
+            self.values_accessed += work.values_accessed;
+            result
+        })
+    }
+}
+
+pub(crate) struct Scan {
+    pub selector: Selector,
+    pub schema: SchemaRef,
+    columns: Vec<usize>,
+    batch_rows: usize,
+    /// Loaded chunks, each with the rows it has yet to give.
+    ready: VecDeque<(Candidate, VecDeque<PageRows>)>,
+}
+
+impl Scan {
+    /// Reads `columns` of the rows that `selector` finds.
+    ///
+    /// A batch holds whole pages of one chunk: as many as fit `batch_rows`, and at least one.
+    pub fn new(selector: Selector, columns: Vec<usize>, batch_rows: usize) -> Result<Self> {
+        let schema = Arc::new(selector.file.root().schema.project(&columns)?);
+        let has_fallback =
+            schema.fields().iter().any(|field| Kind::of(field.data_type()) == Kind::Other);
+        let batch_rows = if has_fallback { batch_rows.min(MOST_FALLBACK_ROWS) } else { batch_rows };
+        Ok(Self { selector, schema, columns, batch_rows, ready: VecDeque::new() })
+    }
+
+    /// Whether the next batch will come from rows that have not been selected yet.
+    pub fn is_between_windows(&self) -> bool {
+        self.ready.is_empty()
+    }
+
+    pub async fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+        if self.is_between_windows() {
+            self.load_window().await?;
+        }
+        let Some((candidate, pages)) = self.ready.front_mut() else { return Ok(None) };
+        let (mut selection, mut rows) = (Vec::new(), 0);
+        while let Some(page) =
+            pages.pop_front_if(|page| rows == 0 || rows + page.count <= self.batch_rows)
+        {
+            rows += page.count;
+            selection.push(page);
+        }
+        let arrays = self.selector.counts.counting(|workspace| {
+            let read = |&column: &usize| {
+                candidate
+                    .chunk(column)?
+                    .read(&selection, workspace)
+                    .map_err(|error| candidate.locate(column, error))
+            };
+            self.columns.iter().map(read).collect::<Result<_>>()
+        })?;
+        if pages.is_empty() {
+            self.ready.pop_front();
+        }
+        let options = RecordBatchOptions::new().with_row_count(Some(rows));
+        Ok(Some(RecordBatch::try_new_with_options(self.schema.clone(), arrays, &options)?))
+    }
+
+    async fn load_window(&mut self) -> Result<()> {
+        let mut window = self.selector.next_window().await?;
+        let mut wants = Vec::with_capacity(window.len() * self.columns.len());
+        for (candidate, pages) in window.iter().map(Candidate::pages).enumerate() {
+            wants.extend(self.columns.iter().map(|&column| Want { candidate, column, pages }));
+        }
+        load(&mut window, &wants, &mut self.selector.counts).await?;
+        for mut candidate in window {
+            let pages = candidate.take_selection().into();
+            self.ready.push_back((candidate, pages));
+        }
+        Ok(())
+    }
+}

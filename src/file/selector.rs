@@ -1,0 +1,215 @@
+//! Finding the rows that pass a condition: by the statistics of the file, its stripes, chunks and
+//! pages, and only then by looking inside the pages that are still in doubt.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use super::candidate::{Candidate, Want, load};
+use super::open_file::OpenFile;
+use crate::array::condition::Condition;
+use crate::array::evaluation::Doubts;
+use crate::array::selection::PageRows;
+use crate::array::stats::Stats;
+use crate::{Result, ScanCounts};
+
+/// Chunks are fetched in windows that start at one chunk, for queries that stop early, and double
+/// up to these limits, so that an object store sees few, large requests.
+const MOST_WINDOW_CHUNKS: usize = 64;
+const WINDOW_BYTES: usize = 4 << 20;
+
+pub(crate) struct Selector {
+    pub file: OpenFile,
+    /// Every column that may be tested or read, ascending.
+    columns: Vec<usize>,
+    condition: Condition,
+    /// Ascending and disjoint.
+    rows: Vec<Range<u64>>,
+    stripes: VecDeque<usize>,
+    queue: VecDeque<Candidate>,
+    window: usize,
+    pub counts: ScanCounts,
+}
+
+/// The parts of the ascending `ranges` that lie in `within`, counted from its start.
+fn overlap(ranges: &[Range<u64>], within: &Range<u64>) -> impl Iterator<Item = Range<usize>> {
+    let first = ranges.partition_point(|range| range.end <= within.start);
+    let offset = |row: u64| (row.clamp(within.start, within.end) - within.start) as usize;
+    ranges[first..]
+        .iter()
+        .take_while(|range| range.start < within.end)
+        .map(move |range| offset(range.start)..offset(range.end))
+}
+
+impl Selector {
+    /// Selects among `rows`. `columns` are those that the caller will load.
+    pub fn new(
+        file: OpenFile,
+        columns: &[usize],
+        condition: Condition,
+        mut rows: Vec<Range<u64>>,
+    ) -> Self {
+        rows.retain(|range| !range.is_empty());
+        let stripes = &file.root().stripes;
+        let stripes = (0..stripes.len())
+            .filter(|&stripe| overlap(&rows, &stripes[stripe].rows).next().is_some())
+            .collect();
+        let mut columns = [columns, &condition.columns()].concat();
+        columns.sort_unstable();
+        columns.dedup();
+        let mut selector = Self {
+            file,
+            columns,
+            condition: Condition::Always(true),
+            rows,
+            stripes,
+            queue: VecDeque::new(),
+            window: 1,
+            counts: ScanCounts::default(),
+        };
+        selector.set_condition(&condition);
+        selector.counts.files_skipped = (selector.condition == Condition::Always(false)).into();
+        selector
+    }
+
+    /// Replaces the condition for the chunks to come. It may test only columns known from the start.
+    pub fn set_condition(&mut self, condition: &Condition) {
+        self.condition = self.settle(condition, |column| &self.file.index.stats[column]);
+    }
+
+    fn settle<'a>(&self, condition: &Condition, stats: impl Fn(usize) -> &'a Stats) -> Condition {
+        condition.settle(|column, test| {
+            test.verdict(stats(column), self.file.index.number_types[column])
+        })
+    }
+
+    /// The next chunks that have selected rows, in order; none once the file is exhausted.
+    pub async fn next_window(&mut self) -> Result<Vec<Candidate>> {
+        loop {
+            let (window, conditions) = self.fill_window().await?;
+            if window.is_empty() {
+                return Ok(window);
+            }
+            self.window = MOST_WINDOW_CHUNKS.min(2 * self.window);
+            let selected = self.select(window, conditions).await?;
+            if !selected.is_empty() {
+                return Ok(selected);
+            }
+        }
+    }
+
+    /// Chunks that their statistics do not rule out, and what is left of the condition for each.
+    async fn fill_window(&mut self) -> Result<(Vec<Candidate>, Vec<Condition>)> {
+        let (mut window, mut conditions, mut bytes) = (Vec::new(), Vec::new(), 0);
+        while window.len() < self.window && bytes < WINDOW_BYTES {
+            let Some(candidate) = self.queue.pop_front() else {
+                if self.stripes.is_empty() {
+                    break;
+                }
+                self.queue_stripes().await?;
+                continue;
+            };
+            let rest = self.settle(&self.condition, |column| &candidate.entry(column).stats);
+            if rest == Condition::Always(false) {
+                self.counts.chunks_skipped += 1;
+                continue;
+            }
+            bytes +=
+                self.columns.iter().map(|&column| candidate.entry(column).len()).sum::<usize>();
+            window.push(candidate);
+            conditions.push(rest);
+        }
+        Ok((window, conditions))
+    }
+
+    /// Queues the chunks of the next stripes that their statistics do not rule out.
+    async fn queue_stripes(&mut self) -> Result<()> {
+        let (index, mut stripes) = (self.file.index.clone(), Vec::new());
+        let chunks_of = |stripe: usize| {
+            let stripe = &index.root.stripes[stripe];
+            let advance = |end: &mut u64, &rows: &usize| {
+                Some(std::mem::replace(end, *end + rows as u64)..*end)
+            };
+            stripe.chunk_rows.iter().scan(stripe.rows.start, advance).enumerate()
+        };
+        while stripes.len() < self.window
+            && let Some(stripe) = self.stripes.pop_front()
+        {
+            match self
+                .settle(&self.condition, |column| &index.root.stripes[stripe].columns[column].stats)
+            {
+                Condition::Always(false) => {
+                    let wanted = chunks_of(stripe)
+                        .filter(|(_, rows)| overlap(&self.rows, rows).next().is_some());
+                    self.counts.chunks_skipped += wanted.count() as u64;
+                }
+                _ => stripes.push(stripe),
+            }
+        }
+
+        let entries = Arc::new(self.file.entries(&stripes, &self.columns, &mut self.counts).await?);
+        for stripe in stripes {
+            for (chunk, rows) in chunks_of(stripe) {
+                let selection = match overlap(&self.rows, &rows).next() {
+                    None => continue,
+                    Some(first) if first.len() as u64 == rows.end - rows.start => None,
+                    Some(_) => Some(PageRows::of_ranges(overlap(&self.rows, &rows))),
+                };
+                let (file, entries) = (self.file.clone(), entries.clone());
+                self.queue.push_back(Candidate {
+                    file,
+                    stripe,
+                    chunk,
+                    rows,
+                    entries,
+                    selection,
+                    opened: HashMap::new(),
+                });
+            }
+        }
+        Ok(())
+    }
+
+    /// Narrows each candidate to the rows that pass its condition, and drops those left with none.
+    async fn select(
+        &mut self,
+        mut window: Vec<Candidate>,
+        conditions: Vec<Condition>,
+    ) -> Result<Vec<Candidate>> {
+        let tested = |(candidate, condition): (usize, &Condition)| {
+            condition.columns().into_iter().map(move |column| Want { candidate, column, pages: 0 })
+        };
+        let mut wants: Vec<Want> = conditions.iter().enumerate().flat_map(tested).collect();
+        load(&mut window, &wants, &mut self.counts).await?;
+
+        let mut doubts = Vec::with_capacity(window.len());
+        for (candidate, condition) in window.iter_mut().zip(&conditions) {
+            doubts.push((*condition != Condition::Always(true)).then(|| {
+                let selection = candidate.take_selection();
+                let pages = selection.len();
+                let doubts = Doubts::new(condition, selection, candidate);
+                self.counts.pages_skipped += (pages - doubts.pages()) as u64;
+                doubts
+            }));
+        }
+        for want in &mut wants {
+            want.pages =
+                doubts[want.candidate].as_ref().map_or(0, |doubts| doubts.pages_of(want.column));
+        }
+        load(&mut window, &wants, &mut self.counts).await?;
+
+        for (candidate, doubts) in window.iter_mut().zip(doubts) {
+            if let Some(doubts) = doubts {
+                let selection =
+                    self.counts.counting(|workspace| doubts.resolve(candidate, workspace))?;
+                let is_whole =
+                    selection.iter().map(|page| page.count).sum::<usize>() == candidate.len();
+                candidate.selection = (!is_whole).then_some(selection);
+            }
+        }
+        window.retain(|candidate| candidate.pages() != 0);
+        Ok(window)
+    }
+}

@@ -1,0 +1,204 @@
+//! Writing a file from a stream of record batches.
+
+use std::fmt;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::{Field, SchemaRef};
+
+use super::atomic::AtomicFile;
+use super::ipc::IpcWriter;
+use super::pipeline::Pipeline;
+use super::root::Root;
+use super::stripe::{PendingStripe, physical_schema};
+use crate::array::chunker::{ChunkRows, Chunker};
+use crate::array::encoded::check_column;
+use crate::array::extension::chunk_field;
+use crate::{Error, Result, WriteOptions};
+
+const MOST_COLUMNS: usize = 32_768;
+
+/// What a finished file holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Written {
+    /// Its rows.
+    pub rows: u64,
+    /// Its size.
+    pub bytes: u64,
+    /// Whether the rows ascend by the series columns and then by time, which the file then records.
+    pub in_order: bool,
+}
+
+/// Compresses record batches on all cores into any [`Write`]. For a path, use [`FileWriter`].
+pub struct Writer<W> {
+    chunker: Chunker,
+    output: Output<W>,
+    failed: bool,
+}
+
+/// Everything downstream of the chunker.
+struct Output<W> {
+    pipeline: Pipeline,
+    stripe: PendingStripe,
+    ipc: IpcWriter<W>,
+    root: Root,
+    chunk_fields: Vec<Field>,
+}
+
+impl<W> fmt::Debug for Writer<W> {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter
+            .debug_struct("Writer")
+            .field("schema", &self.output.root.schema)
+            .finish_non_exhaustive()
+    }
+}
+
+impl<W: Write> Writer<W> {
+    /// Starts a file of rows with `schema`.
+    pub fn new(out: W, schema: SchemaRef, options: &WriteOptions) -> Result<Self> {
+        let fields = schema.fields().clone();
+        if fields.len() > MOST_COLUMNS {
+            return Err(Error::invalid(format_args!(
+                "{} columns are more than the {MOST_COLUMNS} a file holds; split the table",
+                fields.len()
+            )));
+        }
+        let chunk_fields: Vec<Field> =
+            fields.iter().map(|field| chunk_field(field)).collect::<Result<_>>()?;
+        let plan = options.plan(&fields)?;
+        let order = plan.order();
+        let root = Root {
+            schema,
+            id: [0; 16],
+            replaces: Vec::new(),
+            time: plan.time,
+            series: plan.series,
+            order: order.clone(),
+            max_errors: Vec::new(),
+            stripes: Vec::new(),
+        };
+        let ipc = IpcWriter::new(out, physical_schema(&chunk_fields, &root))?;
+        let chunker = Chunker::new(fields.len());
+        let pipeline = Pipeline::new(fields, plan.columns, &order);
+        let output = Output { pipeline, stripe: PendingStripe::default(), ipc, root, chunk_fields };
+        Ok(Self { chunker, output, failed: false })
+    }
+
+    /// Appends the rows of `batch`. After an error the file cannot be finished.
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        self.check_not_failed()?;
+        self.failed = true;
+        let fields = self.output.root.schema.fields();
+        if !batch
+            .schema_ref()
+            .fields()
+            .iter()
+            .map(|field| field.name())
+            .eq(fields.iter().map(|field| field.name()))
+        {
+            return Err(Error::invalid("a batch has other columns than the writer's schema"));
+        }
+        fields
+            .iter()
+            .zip(batch.columns())
+            .try_for_each(|(field, column)| check_column(field, column))?;
+        self.chunker
+            .push(batch.columns(), batch.num_rows(), &mut |rows| self.output.submit(rows))?;
+        self.failed = false;
+        Ok(())
+    }
+
+    /// Whether the rows encoded so far ascend by the series columns and then by time. Encoding lags
+    /// a few chunks behind [`Writer::write`]; [`Written::in_order`] has the last word.
+    pub fn is_in_order(&self) -> bool {
+        !self.output.root.order.is_empty()
+    }
+
+    /// Writes the rest of the rows and the index, and returns the output.
+    pub fn finish(mut self) -> Result<(W, Written)> {
+        self.check_not_failed()?;
+        self.chunker.flush(&mut |rows| self.output.submit(rows))?;
+        self.output.collect(true)?;
+        let Output { stripe, mut ipc, mut root, chunk_fields, .. } = self.output;
+        stripe.write(&mut ipc, &mut root)?;
+        root.id = ipc.digest();
+        let (out, bytes) = ipc.finish(&root.to_metadata(&chunk_fields))?;
+        Ok((out, Written { rows: root.rows(), bytes, in_order: !root.order.is_empty() }))
+    }
+
+    #[cfg(feature = "datafusion")]
+    pub(crate) fn get_mut(&mut self) -> &mut W {
+        self.output.ipc.get_mut()
+    }
+
+    fn check_not_failed(&self) -> Result<()> {
+        if self.failed {
+            Err(Error::invalid("an earlier write failed, so rows would be missing; start again"))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl<W: Write> Output<W> {
+    fn submit(&mut self, rows: ChunkRows) -> Result<()> {
+        self.pipeline.submit(rows)?;
+        self.collect(false)
+    }
+
+    fn collect(&mut self, draining: bool) -> Result<()> {
+        while let Some(encoded) = self.pipeline.next(draining)? {
+            if !encoded.in_order {
+                self.root.order.clear();
+                self.pipeline.stop_checking_order();
+            }
+            self.stripe.push(encoded.rows, encoded.chunks);
+            if self.stripe.is_full() {
+                std::mem::take(&mut self.stripe).write(&mut self.ipc, &mut self.root)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A [`Writer`] to a local path. The file appears there only once it is complete and synced; if the
+/// writer is dropped first, nothing is left.
+#[derive(Debug)]
+pub struct FileWriter {
+    writer: Writer<AtomicFile>,
+    path: PathBuf,
+}
+
+impl FileWriter {
+    /// Starts a file that will replace whatever is at `path`.
+    pub fn create(
+        path: impl AsRef<Path>,
+        schema: SchemaRef,
+        options: &WriteOptions,
+    ) -> Result<Self> {
+        let path = path.as_ref();
+        let writer = AtomicFile::create(path)
+            .map_err(Error::from)
+            .and_then(|file| Writer::new(file, schema, options));
+        Ok(Self {
+            writer: writer.map_err(|error| error.within(path.display()))?,
+            path: path.to_owned(),
+        })
+    }
+
+    /// Appends the rows of `batch`.
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        self.writer.write(batch).map_err(|error| error.within(self.path.display()))
+    }
+
+    /// Completes the file and puts it in place.
+    pub fn finish(self) -> Result<Written> {
+        let publish = |(file, written): (AtomicFile, Written)| {
+            Ok(file.close()?.publish(true).map(|()| written)?)
+        };
+        self.writer.finish().and_then(publish).map_err(|error| error.within(self.path.display()))
+    }
+}

@@ -1,0 +1,98 @@
+//! Opening files through the session's metadata cache, whose size DataFusion bounds.
+
+use std::any::Any;
+
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use datafusion::common::HashMap;
+use datafusion::error::Result;
+use datafusion::execution::cache::cache_manager::{
+    CachedFileMetadataEntry, FileMetadata, FileMetadataCache,
+};
+use datafusion::execution::runtime_env::RuntimeEnv;
+use futures::{StreamExt, TryStreamExt, stream};
+use object_store::{ObjectMeta, ObjectStore};
+
+use super::listing::display_name;
+use crate::file::open_file::{Index, OpenFile, Source};
+
+/// A file system's clock may tick this coarsely, so a younger file could change again and keep its
+/// time stamp. Such a file is not cached.
+const COARSEST_CLOCK: Duration = Duration::from_secs(2);
+
+const CONCURRENT_OPENS: usize = 32;
+
+struct Cached {
+    index: Arc<Index>,
+    /// The cache is keyed by path alone, which two stores may share.
+    store: Arc<dyn ObjectStore>,
+}
+
+impl FileMetadata for Cached {
+    fn as_any(&self) -> &dyn Any {
+        self
+    }
+
+    fn memory_size(&self) -> usize {
+        self.index.memory_size()
+    }
+
+    fn extra_info(&self) -> HashMap<String, String> {
+        HashMap::new()
+    }
+}
+
+/// Opens the files of one store.
+#[derive(Clone)]
+pub(super) struct Files {
+    pub store: Arc<dyn ObjectStore>,
+    cache: Option<Arc<FileMetadataCache>>,
+}
+
+impl Files {
+    pub fn new(store: Arc<dyn ObjectStore>, runtime: Option<&RuntimeEnv>) -> Self {
+        Self {
+            store,
+            cache: runtime.map(|runtime| runtime.cache_manager.get_file_metadata_cache()),
+        }
+    }
+
+    pub async fn open(&self, object: &ObjectMeta) -> Result<OpenFile> {
+        let name = display_name(self.store.as_ref(), &object.location);
+        let source = Source::Store(self.store.clone(), object.location.clone());
+        // The size, the time and the store's own tag must all be unchanged.
+        let entry = self
+            .cache
+            .as_ref()
+            .and_then(|cache| cache.get(&object.location))
+            .filter(|entry| entry.meta == *object);
+        if let Some(cached) =
+            entry.as_ref().and_then(|entry| entry.file_metadata.as_any().downcast_ref::<Cached>())
+            && Arc::ptr_eq(&cached.store, &self.store)
+        {
+            return Ok(OpenFile {
+                name: name.into(),
+                source: Arc::new(source),
+                index: cached.index.clone(),
+            });
+        }
+
+        let is_settled =
+            SystemTime::from(object.last_modified).elapsed().is_ok_and(|age| age > COARSEST_CLOCK);
+        let file = OpenFile::open(name, source, object.size).await?;
+        if let Some(cache) = self.cache.as_ref().filter(|_| is_settled) {
+            let cached = Cached { index: file.index.clone(), store: self.store.clone() };
+            cache.put(
+                &object.location,
+                CachedFileMetadataEntry::new(object.clone(), Arc::new(cached)),
+            );
+        }
+        Ok(file)
+    }
+
+    pub async fn open_all(&self, objects: &[ObjectMeta]) -> Result<Vec<OpenFile>> {
+        let opens: Vec<_> = objects.iter().map(|object| self.open(object)).collect();
+        stream::iter(opens).buffered(CONCURRENT_OPENS).try_collect().await
+    }
+}

@@ -1,0 +1,77 @@
+//! Tables that SQL names: by `CREATE EXTERNAL TABLE`, and by a quoted path.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::catalog::{Session, TableProvider, TableProviderFactory, UrlTableFactory};
+use datafusion::common::plan_err;
+use datafusion::datasource::listing::ListingTableUrl;
+use datafusion::error::Result;
+use datafusion::execution::runtime_env::RuntimeEnv;
+use datafusion::logical_expr::CreateExternalTable;
+
+use super::TimepackTable;
+use super::format::apply_options;
+use super::listing::has_extension;
+use super::provider::{Declared, partition_field};
+
+#[derive(Debug)]
+pub(super) struct ExternalTables;
+
+#[async_trait]
+impl TableProviderFactory for ExternalTables {
+    async fn create(
+        &self,
+        session: &dyn Session,
+        command: &CreateExternalTable,
+    ) -> Result<Arc<dyn TableProvider>> {
+        let locations =
+            command.locations.iter().map(ListingTableUrl::parse).collect::<Result<_>>()?;
+        let fields = command.schema.fields();
+        let partition_field = |name: &String| {
+            fields.find(name).map_or_else(|| partition_field(name), |(_, field)| field.clone())
+        };
+        // `PARTITIONED BY (day DATE)` alone declares the folders' types, not the files' columns.
+        let declares_files =
+            fields.iter().any(|field| !command.table_partition_cols.contains(field.name()));
+        let declared = Declared {
+            schema: declares_files.then(|| command.schema.inner().clone()),
+            partition_fields: command.table_partition_cols.iter().map(partition_field).collect(),
+        };
+        let Some(mut table) =
+            TimepackTable::find(session.runtime_env(), locations, declared).await?
+        else {
+            return plan_err!(
+                "no timepack file is at {}; to start an empty table, declare its columns",
+                command.locations.join(", ")
+            );
+        };
+        // `WITH ORDER` is not trusted: a scan claims only the order that a writer verified.
+        table.write_options =
+            apply_options(std::mem::take(&mut table.write_options), &command.options)?;
+        table.write_options.plan(table.schema().fields())?;
+        table.definition = command.definition.clone();
+        table.column_defaults = command.column_defaults.clone();
+        Ok(Arc::new(table))
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct PathTables(pub Arc<RuntimeEnv>);
+
+#[async_trait]
+impl UrlTableFactory for PathTables {
+    async fn try_new(&self, name: &str) -> Result<Option<Arc<dyn TableProvider>>> {
+        let Ok(location) = ListingTableUrl::parse(name) else { return Ok(None) };
+        let is_ours = has_extension(name);
+        let may_hold_ours = location.is_collection() && self.0.object_store(&location).is_ok();
+        if !is_ours && !may_hold_ours {
+            return Ok(None);
+        }
+        match TimepackTable::find(&self.0, vec![location], Declared::default()).await? {
+            Some(table) => Ok(Some(Arc::new(table))),
+            None if is_ours => plan_err!("no timepack file is at {name}"),
+            None => Ok(None),
+        }
+    }
+}

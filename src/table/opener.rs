@@ -1,0 +1,135 @@
+//! Running a scan on one file, or on the part of it that a partition owns.
+
+use std::sync::Arc;
+
+use arrow::array::{RecordBatch, RecordBatchOptions};
+use arrow::datatypes::SchemaRef;
+use datafusion::datasource::listing::PartitionedFile;
+use datafusion::datasource::physical_plan::{FileOpenFuture, FileOpener, FileScanConfig};
+use datafusion::error::Result;
+use datafusion::physical_expr::conjunction_opt;
+use datafusion::physical_expr::projection::Projector;
+use datafusion::physical_expr::utils::reassign_expr_columns;
+use datafusion::physical_expr_adapter::rewrite::rewrite_input_file_name_in_projection;
+use datafusion::physical_expr_adapter::{
+    DefaultPhysicalExprAdapterFactory, PhysicalExprAdapterFactory,
+};
+use datafusion::physical_plan::filter::batch_filter;
+use futures::{StreamExt, stream};
+use object_store::ObjectStore;
+
+use super::cache::Files;
+use super::file_plan::{FilePlan, columns_of};
+use super::metrics::Metrics;
+use super::source::TimepackSource;
+use super::translate::Expression;
+use crate::file::open_file::OpenFile;
+use crate::file::scan::Scan;
+use crate::file::selector::Selector;
+
+#[derive(Clone)]
+pub(super) struct Opener {
+    source: Arc<TimepackSource>,
+    files: Files,
+    adapters: Arc<dyn PhysicalExprAdapterFactory>,
+    output_schema: SchemaRef,
+    limit: Option<usize>,
+    metrics: Metrics,
+}
+
+impl Opener {
+    pub fn new(
+        source: TimepackSource,
+        store: Arc<dyn ObjectStore>,
+        config: &FileScanConfig,
+        partition: usize,
+    ) -> Result<Self> {
+        Ok(Self {
+            metrics: Metrics::new(&source.metrics, partition),
+            source: Arc::new(source),
+            files: Files::new(store, None),
+            adapters: config
+                .expr_adapter_factory
+                .clone()
+                .unwrap_or_else(|| Arc::new(DefaultPhysicalExprAdapterFactory)),
+            output_schema: config.projected_schema()?,
+            limit: config.limit,
+        })
+    }
+
+    async fn start(self, part: PartitionedFile) -> Result<FileScan> {
+        // Planning leaves the open file here; a plan that was sent elsewhere has lost it.
+        let file = match part.extension::<OpenFile>() {
+            Some(file) => file.clone(),
+            None => self.files.open(&part.object_meta).await?,
+        };
+        let plan = FilePlan::new(&self.source, self.adapters.as_ref(), &part, file)?;
+        let projection = rewrite_input_file_name_in_projection(
+            self.source.projection.clone(),
+            part.object_meta.location.as_ref(),
+        )?;
+        let projection = projection.try_map_exprs(|expression| plan.adapt(expression))?;
+        let columns =
+            columns_of(projection.iter().map(|projected| &projected.expr).chain(&plan.residual));
+        let decoded_schema = Arc::new(plan.schema.project(&columns)?);
+        let on_decoded =
+            |expression: Expression| reassign_expr_columns(expression, &decoded_schema);
+
+        let mut rows = plan.rows.clone();
+        if let Some(limit) = self.limit.filter(|_| self.source.filters.is_empty()) {
+            rows.end = rows.end.min(rows.start.saturating_add(limit as u64));
+        }
+        let touched = [&columns[..], &plan.dynamic_columns()].concat();
+        let selector =
+            Selector::new(plan.file.clone(), &touched, plan.condition.clone(), vec![rows]);
+        Ok(FileScan {
+            scan: Scan::new(selector, columns, self.source.batch_rows)?,
+            residual: conjunction_opt(plan.residual.iter().cloned()).map(on_decoded).transpose()?,
+            projector: projection.try_map_exprs(on_decoded)?.make_projector(&decoded_schema)?,
+            plan,
+            opener: self,
+        })
+    }
+}
+
+impl FileOpener for Opener {
+    fn open(&self, part: PartitionedFile) -> Result<FileOpenFuture> {
+        let started = self.clone().start(part);
+        Ok(Box::pin(async move {
+            let step =
+                async |mut scan: FileScan| Ok(scan.next_batch().await?.map(|batch| (batch, scan)));
+            Ok(stream::try_unfold(started.await?, step).boxed())
+        }))
+    }
+}
+
+struct FileScan {
+    opener: Opener,
+    plan: FilePlan,
+    scan: Scan,
+    residual: Option<Expression>,
+    projector: Projector,
+}
+
+impl FileScan {
+    async fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+        if self.scan.is_between_windows()
+            && let Some(condition) = self.plan.changed_condition()
+        {
+            self.scan.selector.set_condition(&condition);
+        }
+        let batch = self.scan.next_batch().await;
+        self.opener.metrics.record(&mut self.scan.selector.counts);
+        let Some(mut batch) = batch? else { return Ok(None) };
+        if let Some(residual) = &self.residual {
+            batch = batch_filter(&batch, residual)?;
+        }
+        let (_, columns, rows) = self.projector.project_batch(&batch)?.into_parts();
+        let options = RecordBatchOptions::new().with_row_count(Some(rows));
+        Ok(Some(RecordBatch::try_new_with_options(
+            self.opener.output_schema.clone(),
+            columns,
+            &options,
+        )?))
+    }
+}

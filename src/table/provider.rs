@@ -1,0 +1,323 @@
+//! The table provider.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arrow::array::{AsArray, RecordBatch};
+use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
+use async_trait::async_trait;
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::{DFSchema, ScalarValue, exec_datafusion_err, not_impl_err, plan_err};
+use datafusion::datasource::TableType;
+use datafusion::datasource::listing::{ListingTableUrl, PartitionedFile};
+use datafusion::datasource::physical_plan::{FileGroup, FileScanConfigBuilder};
+use datafusion::datasource::source::DataSourceExec;
+use datafusion::datasource::table_schema::TableSchema;
+use datafusion::error::Result;
+use datafusion::execution::runtime_env::RuntimeEnv;
+use datafusion::logical_expr::dml::InsertOp;
+use datafusion::logical_expr::expr_rewriter::unnormalize_col;
+use datafusion::logical_expr::{Expr, TableProviderFilterPushDown};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::empty::EmptyExec;
+use object_store::ObjectStoreExt;
+
+use super::cache::Files;
+use super::listing::{Listed, has_extension, list};
+use super::sink::{Destination, Sink};
+use super::source::TimepackSource;
+use super::{schema, statistics};
+use crate::WriteOptions;
+
+/// Up to this many sorted files get a partition each, which lets their order reach the planner.
+const MOST_ORDERED_FILES: usize = 16;
+
+/// A timepack file, or a folder or glob of them, as a DataFusion table.
+///
+/// The schema is fixed when the table is opened. Each query lists the files afresh.
+#[derive(Debug)]
+pub struct TimepackTable {
+    locations: Vec<ListingTableUrl>,
+    schema: TableSchema,
+    pub(super) write_options: WriteOptions,
+    pub(super) definition: Option<String>,
+    pub(super) column_defaults: HashMap<String, Expr>,
+}
+
+/// What `CREATE EXTERNAL TABLE` said of a table's columns. What it left out is inferred.
+#[derive(Default)]
+pub(super) struct Declared {
+    pub schema: Option<SchemaRef>,
+    pub partition_fields: Vec<FieldRef>,
+}
+
+/// A partition column whose type nobody declared.
+pub(super) fn partition_field(name: &str) -> FieldRef {
+    Arc::new(Field::new(name, DataType::Utf8, true))
+}
+
+impl TimepackTable {
+    /// Opens the file, folder or glob at `location`, a path or a URL of a registered object store.
+    pub async fn open(session: &dyn Session, location: &str) -> Result<Self> {
+        let table = Self::find(
+            session.runtime_env(),
+            vec![ListingTableUrl::parse(location)?],
+            Declared::default(),
+        )
+        .await?;
+        table.map_or_else(|| plan_err!("no timepack file is at {location}"), Ok)
+    }
+
+    /// `None` if there is neither a file nor a declared schema.
+    pub(super) async fn find(
+        runtime: &RuntimeEnv,
+        locations: Vec<ListingTableUrl>,
+        declared: Declared,
+    ) -> Result<Option<Self>> {
+        let (files, listed) = list_all(runtime, &locations).await?;
+        let objects: Vec<_> = listed.iter().map(|listed| listed.object.clone()).collect();
+        let needed = if declared.schema.is_some() {
+            &objects[objects.len().saturating_sub(1)..]
+        } else {
+            &objects
+        };
+        let opened = files.open_all(needed).await?;
+        let columns = match &declared.schema {
+            Some(schema) => schema.clone(),
+            None if opened.is_empty() => return Ok(None),
+            None => schema::merge(&opened)?,
+        };
+
+        let mut partition_fields = declared.partition_fields;
+        if partition_fields.is_empty() && declared.schema.is_none() {
+            let in_folders =
+                listed[0].partition.iter().filter(|(name, _)| columns.index_of(name).is_err());
+            partition_fields.extend(in_folders.map(|(name, _)| partition_field(name)));
+        }
+        let is_stored = |field: &&FieldRef| {
+            partition_fields.iter().all(|partition| partition.name() != field.name())
+        };
+        let stored: Vec<FieldRef> = columns.fields().iter().filter(is_stored).cloned().collect();
+        let stored = Arc::new(Schema::new_with_metadata(stored, columns.metadata().clone()));
+
+        // New files follow the newest one, unless the table's options say otherwise.
+        let mut write_options = WriteOptions::new();
+        if let Some(root) = opened.last().map(|file| file.root()) {
+            let name = |&column: &usize| {
+                Some(root.schema.field(column).name()).filter(|name| stored.index_of(name).is_ok())
+            };
+            write_options =
+                root.time.iter().filter_map(name).fold(write_options, WriteOptions::with_time);
+            write_options = write_options.with_series(root.series.iter().filter_map(name));
+        }
+        let schema =
+            TableSchema::builder(stored).with_table_partition_cols(partition_fields).build();
+        Ok(Some(Self {
+            locations,
+            schema,
+            write_options,
+            definition: None,
+            column_defaults: HashMap::new(),
+        }))
+    }
+
+    fn partitioned_file(&self, listed: Listed) -> Result<PartitionedFile> {
+        let value = |field: &FieldRef| {
+            let (_, text) =
+                listed.partition.iter().find(|(name, _)| name == field.name()).ok_or_else(
+                    || {
+                        exec_datafusion_err!(
+                            "{} is in no folder called {}=...; move it into one",
+                            listed.object.location,
+                            field.name()
+                        )
+                    },
+                )?;
+            ScalarValue::Utf8(text.clone())
+                .cast_to(field.data_type())
+                .map_err(|error| error.context(listed.object.location.to_string()))
+        };
+        let values = self.schema.table_partition_cols().iter().map(value).collect::<Result<_>>()?;
+        Ok(PartitionedFile::new_from_meta(listed.object).with_partition_values(values))
+    }
+
+    /// Drops files that `filters` rule out by their folders alone, so that they are never opened.
+    fn prune_partitions(
+        &self,
+        session: &dyn Session,
+        files: &mut Vec<PartitionedFile>,
+        filters: &[Expr],
+    ) -> Result<()> {
+        let schema = Arc::new(Schema::new(self.schema.table_partition_cols().clone()));
+        for filter in filters {
+            let columns = filter.column_refs();
+            if files.is_empty()
+                || columns.is_empty()
+                || filter.is_volatile()
+                || columns.iter().any(|column| schema.index_of(&column.name).is_err())
+            {
+                continue;
+            }
+            let column = |index: usize| {
+                ScalarValue::iter_to_array(
+                    files.iter().map(|file| file.partition_values[index].clone()),
+                )
+            };
+            let values = RecordBatch::try_new(
+                schema.clone(),
+                (0..schema.fields().len()).map(column).collect::<Result<_>>()?,
+            )?;
+            let filter = session.create_physical_expr(
+                unnormalize_col(filter.clone()),
+                &DFSchema::try_from(schema.clone())?,
+            );
+            // The filter runs again on the rows, where a failure is the query's to report.
+            if let Ok(passed) =
+                filter.and_then(|filter| filter.evaluate(&values)?.into_array(files.len()))
+                && let Some(passed) = passed.as_boolean_opt()
+            {
+                let mut passed = passed.iter();
+                files.retain(|_| passed.next() == Some(Some(true)));
+            }
+        }
+        Ok(())
+    }
+}
+
+async fn list_all(
+    runtime: &RuntimeEnv,
+    locations: &[ListingTableUrl],
+) -> Result<(Files, Vec<Listed>)> {
+    let Some(store_url) = locations.first().map(ListingTableUrl::object_store) else {
+        return plan_err!("a table needs a location");
+    };
+    if locations.iter().any(|location| location.object_store() != store_url) {
+        return plan_err!("the locations of a table must all be in one object store");
+    }
+    let files = Files::new(runtime.object_store(store_url)?, Some(runtime));
+    let mut listed = Vec::new();
+    for location in locations {
+        listed.extend(list(files.store.as_ref(), location).await?);
+    }
+    let mut seen = hashbrown::HashSet::new();
+    listed.retain(|file| seen.insert(file.object.location.clone()));
+    Ok((files, listed))
+}
+
+fn names_one_file(location: &ListingTableUrl) -> bool {
+    !location.is_collection() && has_extension(location.prefix().as_ref())
+}
+
+#[async_trait]
+impl TableProvider for TimepackTable {
+    fn schema(&self) -> SchemaRef {
+        self.schema.table_schema().clone()
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Base
+    }
+
+    fn get_table_definition(&self) -> Option<&str> {
+        self.definition.as_deref()
+    }
+
+    fn get_column_default(&self, column: &str) -> Option<&Expr> {
+        self.column_defaults.get(column)
+    }
+
+    /// Filters become exact later, when the physical plan offers them to the scan.
+    fn supports_filters_pushdown(
+        &self,
+        filters: &[&Expr],
+    ) -> Result<Vec<TableProviderFilterPushDown>> {
+        Ok(vec![TableProviderFilterPushDown::Inexact; filters.len()])
+    }
+
+    async fn scan(
+        &self,
+        session: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        filters: &[Expr],
+        limit: Option<usize>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let (files, listed) = list_all(session.runtime_env(), &self.locations).await?;
+        if listed.is_empty() && self.locations.iter().any(names_one_file) {
+            return plan_err!("no timepack file is at {}", self.locations[0]);
+        }
+        let mut parts: Vec<PartitionedFile> = listed
+            .into_iter()
+            .map(|listed| self.partitioned_file(listed))
+            .collect::<Result<_>>()?;
+        self.prune_partitions(session, &mut parts, filters)?;
+        let schema = self.schema.table_schema();
+        let projection =
+            projection.cloned().unwrap_or_else(|| (0..schema.fields().len()).collect());
+        if parts.is_empty() {
+            return Ok(Arc::new(EmptyExec::new(Arc::new(schema.project(&projection)?))));
+        }
+
+        let opened = files
+            .open_all(&parts.iter().map(|part| part.object_meta.clone()).collect::<Vec<_>>())
+            .await?;
+        let stored = self.schema.file_schema();
+        let statistics = statistics::statistics(
+            &opened,
+            schema,
+            projection.iter().copied().filter(|&column| column < stored.fields().len()),
+        );
+        let partitions = session.config().target_partitions();
+        let order = statistics::shared_order(&opened, stored)
+            .filter(|_| parts.len() <= partitions.max(MOST_ORDERED_FILES));
+        let parts: Vec<_> =
+            parts.into_iter().zip(opened).map(|(part, file)| part.with_extension(file)).collect();
+        let groups = if order.is_some() { parts.len() } else { partitions };
+
+        let config = FileScanConfigBuilder::new(
+            self.locations[0].object_store(),
+            Arc::new(TimepackSource::new(self.schema.clone())),
+        )
+        .with_file_groups(FileGroup::new(parts).split_files(groups))
+        .with_statistics(statistics)
+        .with_output_ordering(order.into_iter().collect())
+        .with_projection_indices(Some(projection))?
+        .with_limit(limit.filter(|_| filters.is_empty()));
+        Ok(DataSourceExec::from_data_source(config.build()))
+    }
+
+    async fn insert_into(
+        &self,
+        session: &dyn Session,
+        input: Arc<dyn ExecutionPlan>,
+        operation: InsertOp,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        if operation != InsertOp::Append {
+            return not_impl_err!(
+                "timepack tables only grow; use INSERT INTO, or COPY to replace a file"
+            );
+        }
+        let folder = &self.locations[0];
+        let is_file = !folder.is_collection()
+            && session.runtime_env().object_store(folder)?.head(folder.prefix()).await.is_ok();
+        if is_file || names_one_file(folder) || folder.get_glob().is_some() {
+            return plan_err!(
+                "INSERT adds a file, so the table's location must be a folder, not {folder}"
+            );
+        }
+        let partition_columns =
+            self.schema.table_partition_cols().iter().map(|field| field.name().clone()).collect();
+        let destination = Destination::Folder {
+            partition_columns,
+            keeps_partition_columns: false,
+            writes_empty_file: false,
+        };
+        Sink::plan(
+            input,
+            self.schema(),
+            folder.clone(),
+            destination,
+            self.write_options.clone(),
+            None,
+        )
+    }
+}

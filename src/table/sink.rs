@@ -1,0 +1,198 @@
+//! Writing the rows of a query to a file, or to new files in a folder.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use arrow::array::{RecordBatch, RecordBatchOptions};
+use arrow::datatypes::SchemaRef;
+use async_trait::async_trait;
+use datafusion::datasource::listing::ListingTableUrl;
+use datafusion::datasource::sink::{DataSink, DataSinkExec};
+use datafusion::error::Result;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_expr::{LexOrdering, LexRequirement};
+use datafusion::physical_plan::{
+    DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties,
+};
+use futures::TryStreamExt;
+use object_store::ObjectStore;
+use object_store::path::Path;
+
+use super::hive;
+use super::output::{Finished, Output};
+use super::sort::{ascending, sort_rows};
+use crate::{FILE_EXTENSION, WriteOptions};
+
+/// Beyond this, the partition written longest ago is finished, and gets another file if it recurs.
+const MOST_OPEN_FILES: usize = 256;
+
+#[derive(Debug)]
+pub(super) enum Destination {
+    File,
+    Folder {
+        partition_columns: Vec<String>,
+        keeps_partition_columns: bool,
+        writes_empty_file: bool,
+    },
+}
+
+#[derive(Debug)]
+pub(super) struct Sink {
+    input_schema: SchemaRef,
+    location: ListingTableUrl,
+    destination: Destination,
+    options: WriteOptions,
+    partition_columns: Vec<usize>,
+    stored_columns: Vec<usize>,
+    /// What the rows must still be sorted by.
+    sort_columns: Vec<usize>,
+    file_schema: SchemaRef,
+}
+
+impl Sink {
+    /// The plan that writes `input`: in series order if `options` name series, and else in `order`.
+    pub fn plan(
+        input: Arc<dyn ExecutionPlan>,
+        input_schema: SchemaRef,
+        location: ListingTableUrl,
+        destination: Destination,
+        mut options: WriteOptions,
+        mut order: Option<LexRequirement>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let (names, keeps_all) = match &destination {
+            Destination::Folder { partition_columns, keeps_partition_columns, .. } => {
+                (partition_columns.as_slice(), *keeps_partition_columns)
+            }
+            Destination::File => (&[][..], true),
+        };
+        let partition_columns: Vec<usize> =
+            names.iter().map(|name| input_schema.index_of(name)).collect::<Result<_, _>>()?;
+        let stored_columns: Vec<usize> = (0..input_schema.fields().len())
+            .filter(|column| keeps_all || !partition_columns.contains(column))
+            .collect();
+        let file_schema = Arc::new(input_schema.project(&stored_columns)?);
+
+        let series = options.plan(input_schema.fields())?.series;
+        // A series column that names the folders is the same throughout each file.
+        let stored_series = series.iter().filter(|column| stored_columns.contains(column));
+        options =
+            options.with_series(stored_series.map(|&column| input_schema.field(column).name()));
+        let file_order = options.plan(file_schema.fields())?.order();
+        let mut sort_columns = Vec::new();
+        if !series.is_empty() {
+            let in_input = file_order.into_iter().map(|column| stored_columns[column]);
+            sort_columns = partition_columns.iter().copied().chain(in_input).collect();
+            let wanted = ascending(&input.schema(), &sort_columns);
+            order = None;
+            if input.equivalence_properties().ordering_satisfy(wanted.clone())? {
+                (order, sort_columns) = (LexOrdering::new(wanted).map(Into::into), Vec::new());
+            }
+        }
+        let sink = Self {
+            input_schema,
+            location,
+            destination,
+            options,
+            partition_columns,
+            stored_columns,
+            sort_columns,
+            file_schema,
+        };
+        Ok(Arc::new(DataSinkExec::new(input, Arc::new(sink), order)))
+    }
+
+    async fn start(&self, store: &Arc<dyn ObjectStore>, folder: &str) -> Result<Output> {
+        let path = match self.destination {
+            Destination::File => self.location.prefix().clone(),
+            Destination::Folder { .. } => {
+                // Names sort by age, and concurrent writers never pick the same one.
+                let millis =
+                    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_millis();
+                let name =
+                    format!("{millis:013}-{}.{FILE_EXTENSION}", uuid::Uuid::new_v4().simple());
+                Path::parse(format!("{}/{folder}{name}", self.location.prefix()))?
+            }
+        };
+        Output::start(store, path, self.file_schema.clone(), self.options.clone()).await
+    }
+
+    /// The number of rows, and the complete files that hold them, which nobody can see yet.
+    async fn write_rows(
+        &self,
+        store: &Arc<dyn ObjectStore>,
+        mut rows: SendableRecordBatchStream,
+    ) -> Result<(u64, Vec<Finished>)> {
+        let (mut open, mut finished) = (Vec::new(), Vec::new());
+        if !matches!(self.destination, Destination::Folder { writes_empty_file: false, .. }) {
+            open.push((String::new(), self.start(store, "").await?));
+        }
+        let mut count = 0;
+        while let Some(batch) = rows.try_next().await? {
+            count += batch.num_rows() as u64;
+            for (folder, rows) in hive::split(&batch, &self.partition_columns)?
+                .into_iter()
+                .filter(|(_, rows)| rows.num_rows() > 0)
+            {
+                let index = open.iter().rposition(|(open, _)| *open == folder);
+                let output = match index {
+                    Some(index) => open.remove(index).1,
+                    None => self.start(store, &folder).await?,
+                };
+                let columns =
+                    self.stored_columns.iter().map(|&column| rows.column(column).clone()).collect();
+                let options = RecordBatchOptions::new().with_row_count(Some(rows.num_rows()));
+                open.push((
+                    folder,
+                    output
+                        .write(RecordBatch::try_new_with_options(
+                            self.file_schema.clone(),
+                            columns,
+                            &options,
+                        )?)
+                        .await?,
+                ));
+                if open.len() > MOST_OPEN_FILES {
+                    finished.push(open.remove(0).1.finish().await?);
+                }
+            }
+        }
+        for (_, output) in open {
+            finished.push(output.finish().await?);
+        }
+        Ok((count, finished))
+    }
+}
+
+impl DisplayAs for Sink {
+    fn fmt_as(&self, _format: DisplayFormatType, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(
+            formatter,
+            "TimepackSink(location={}, sorts={})",
+            self.location,
+            !self.sort_columns.is_empty()
+        )
+    }
+}
+
+#[async_trait]
+impl DataSink for Sink {
+    fn schema(&self) -> &SchemaRef {
+        &self.input_schema
+    }
+
+    /// Nothing becomes visible until every row is written, so a failed query leaves no file.
+    async fn write_all(
+        &self,
+        rows: SendableRecordBatchStream,
+        context: &Arc<TaskContext>,
+    ) -> Result<u64> {
+        let store = context.runtime_env().object_store(&self.location)?;
+        let rows = sort_rows(rows, &self.sort_columns, context)?;
+        let (count, finished) = self.write_rows(&store, rows).await?;
+        for file in finished {
+            file.publish().await?;
+        }
+        Ok(count)
+    }
+}

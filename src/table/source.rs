@@ -1,0 +1,169 @@
+//! The scan as DataFusion's planner sees it: what can be pushed into it.
+
+use std::fmt;
+use std::sync::Arc;
+
+use datafusion::common::config::ConfigOptions;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::datasource::physical_plan::{FileOpener, FileScanConfig, FileSource};
+use datafusion::datasource::table_schema::TableSchema;
+use datafusion::error::Result;
+use datafusion::physical_expr::projection::ProjectionExprs;
+use datafusion::physical_expr::{conjunction, split_conjunction};
+use datafusion::physical_expr_common::physical_expr::snapshot_generation;
+use datafusion::physical_plan::filter_pushdown::{FilterPushdownPropagation, PushedDown};
+use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
+use datafusion::physical_plan::{DisplayFormatType, apply_expression_roots};
+use object_store::ObjectStore;
+
+use super::opener::Opener;
+use super::translate::{Expression, Translator};
+use crate::FILE_EXTENSION;
+use crate::array::condition::Condition;
+
+/// The filters that a scan was given, on the table's columns.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Filters {
+    /// The scan alone applies these.
+    pub exact: Vec<Expression>,
+    /// The scan may drop rows that fail these; the plan above it does not rely on that.
+    pub hints: Vec<Expression>,
+    /// Hints from a top-k sort or a join, which tighten while the query runs.
+    pub dynamic: Vec<Expression>,
+}
+
+impl Filters {
+    pub fn is_empty(&self) -> bool {
+        self.exact.is_empty() && self.hints.is_empty() && self.dynamic.is_empty()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct TimepackSource {
+    pub schema: TableSchema,
+    pub projection: ProjectionExprs,
+    pub filters: Filters,
+    pub batch_rows: usize,
+    pub metrics: ExecutionPlanMetricsSet,
+}
+
+impl TimepackSource {
+    pub fn new(schema: TableSchema) -> Self {
+        let columns: Vec<usize> = (0..schema.table_schema().fields().len()).collect();
+        let projection = ProjectionExprs::from_indices(&columns, schema.table_schema());
+        Self {
+            schema,
+            projection,
+            filters: Filters::default(),
+            batch_rows: 0,
+            metrics: ExecutionPlanMetricsSet::new(),
+        }
+    }
+
+    /// Takes what it can use of `filter`, and says whether the scan now applies all of it.
+    fn accept(&mut self, filter: &Expression, config: &ConfigOptions) -> PushedDown {
+        let mut pushed = PushedDown::Yes;
+        for part in split_conjunction(filter) {
+            let list = if snapshot_generation(part) != 0 {
+                // The filter that an aggregate sends is unsound, and looks like any other.
+                (!config.optimizer.enable_aggregate_dynamic_filter_pushdown)
+                    .then_some(&mut self.filters.dynamic)
+            } else {
+                let condition = Translator::new(self.schema.table_schema()).condition(part);
+                if condition.is_exact() {
+                    self.filters
+                        .exact
+                        .extend((!self.filters.exact.contains(part)).then(|| part.clone()));
+                    continue;
+                }
+                (condition.relax() != Condition::Always(true)).then_some(&mut self.filters.hints)
+            };
+            list.into_iter()
+                .filter(|list| !list.contains(part))
+                .for_each(|list| list.push(part.clone()));
+            pushed = PushedDown::No;
+        }
+        pushed
+    }
+}
+
+impl FileSource for TimepackSource {
+    fn create_file_opener(
+        &self,
+        store: Arc<dyn ObjectStore>,
+        config: &FileScanConfig,
+        partition: usize,
+    ) -> Result<Arc<dyn FileOpener>> {
+        Ok(Arc::new(Opener::new(self.clone(), store, config, partition)?))
+    }
+
+    fn table_schema(&self) -> &TableSchema {
+        &self.schema
+    }
+
+    fn with_batch_size(&self, batch_rows: usize) -> Arc<dyn FileSource> {
+        Arc::new(Self { batch_rows, ..self.clone() })
+    }
+
+    /// Any filter here marks the statistics as inexact. Its equalities are taken for granted, so
+    /// hints show only as `true`.
+    fn filter(&self) -> Option<Expression> {
+        (!self.filters.is_empty()).then(|| conjunction(self.filters.exact.iter().cloned()))
+    }
+
+    fn projection(&self) -> Option<&ProjectionExprs> {
+        Some(&self.projection)
+    }
+
+    fn metrics(&self) -> &ExecutionPlanMetricsSet {
+        &self.metrics
+    }
+
+    fn file_type(&self) -> &str {
+        FILE_EXTENSION
+    }
+
+    fn fmt_extra(&self, format: DisplayFormatType, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let hints = [&self.filters.hints[..], &self.filters.dynamic].concat();
+        for (label, filters) in [("predicate", &self.filters.exact), ("pruning", &hints)] {
+            match format {
+                _ if filters.is_empty() => {}
+                DisplayFormatType::TreeRender => {
+                    writeln!(formatter, "{label}={}", conjunction(filters.clone()))?
+                }
+                _ => write!(formatter, ", {label}={}", conjunction(filters.clone()))?,
+            }
+        }
+        Ok(())
+    }
+
+    fn try_pushdown_filters(
+        &self,
+        filters: Vec<Expression>,
+        config: &ConfigOptions,
+    ) -> Result<FilterPushdownPropagation<Arc<dyn FileSource>>> {
+        let mut source = self.clone();
+        let pushed = filters.iter().map(|filter| source.accept(filter, config)).collect();
+        Ok(FilterPushdownPropagation::with_parent_pushdown_result(pushed)
+            .with_updated_node(Arc::new(source) as _))
+    }
+
+    fn try_pushdown_projection(
+        &self,
+        projection: &ProjectionExprs,
+    ) -> Result<Option<Arc<dyn FileSource>>> {
+        Ok(Some(Arc::new(Self {
+            projection: self.projection.try_merge(projection)?,
+            ..self.clone()
+        })))
+    }
+
+    fn apply_expressions(
+        &self,
+        visit: &mut dyn FnMut(&Expression) -> Result<TreeNodeRecursion>,
+    ) -> Result<TreeNodeRecursion> {
+        let Filters { exact, hints, dynamic } = &self.filters;
+        let projected = self.projection.iter().map(|projected| &projected.expr);
+        apply_expression_roots(exact.iter().chain(hints).chain(dynamic).chain(projected), visit)
+    }
+}

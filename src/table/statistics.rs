@@ -1,0 +1,109 @@
+//! What the roots of a table's files tell the planner: statistics and order.
+
+use std::sync::Arc;
+
+use arrow::array::BinaryArray;
+use arrow::compute::cast;
+use arrow::datatypes::{DataType, Field, Schema};
+use datafusion::common::stats::Precision;
+use datafusion::common::{ColumnStatistics, ScalarValue, Statistics};
+use datafusion::physical_expr::LexOrdering;
+
+use super::schema::sql_schema;
+use super::sort::ascending;
+use crate::array::kind::{Kind, from_keys};
+use crate::array::stats::{Bounds, Stats};
+use crate::file::open_file::OpenFile;
+
+/// Statistics for the `wanted` columns of `schema`; the rest are unknown.
+pub(super) fn statistics(
+    files: &[OpenFile],
+    schema: &Schema,
+    wanted: impl Iterator<Item = usize>,
+) -> Statistics {
+    let mut statistics = Statistics::new_unknown(schema);
+    let rows: u64 = files.iter().map(|file| file.root().rows()).sum();
+    statistics.num_rows = Precision::Exact(rows as usize);
+    let schemas: Vec<_> = files.iter().map(|file| sql_schema(&file.root().schema)).collect();
+    for column in wanted {
+        let field = schema.field(column);
+        let of_file = |(file, own): (&OpenFile, &Arc<Schema>)| {
+            let in_place = own
+                .fields()
+                .get(column)
+                .filter(|own| own.name() == field.name())
+                .map(|own| (column, own));
+            match in_place.or_else(|| own.fields().find(field.name())) {
+                Some((index, own)) => {
+                    (own.data_type() == field.data_type()).then(|| file.index.stats[index].clone())
+                }
+                None => Some(Stats {
+                    rows: file.root().rows(),
+                    nulls: file.root().rows(),
+                    ..Stats::default()
+                }),
+            }
+        };
+        if let Some(parts) = files.iter().zip(&schemas).map(of_file).collect::<Option<Vec<Stats>>>()
+        {
+            statistics.column_statistics[column] = column_statistics(&Stats::concat(&parts), field);
+        }
+    }
+    statistics
+}
+
+fn column_statistics(stats: &Stats, field: &Field) -> ColumnStatistics {
+    let mut column = ColumnStatistics::new_unknown();
+    column.null_count = Precision::Exact(stats.nulls as usize);
+    if let Some([least, greatest]) = extremes(stats, field.data_type()) {
+        // DataFusion takes a column whose exact bounds meet for a constant, nulls or no nulls.
+        let precision = if stats.nulls > 0 && least == greatest {
+            Precision::Inexact
+        } else {
+            Precision::Exact
+        };
+        (column.min_value, column.max_value) = (precision(least), precision(greatest));
+    }
+    column
+}
+
+/// The least and greatest value, if they are known exactly.
+fn extremes(stats: &Stats, data_type: &DataType) -> Option<[ScalarValue; 2]> {
+    let pair = match &stats.bounds {
+        Bounds::Keys(least, greatest) if !stats.has_nan() => from_keys(
+            data_type,
+            Kind::of(data_type).number_type()?,
+            &[Some(*least), Some(*greatest)],
+        )
+        .ok()?,
+        Bounds::Text(text) if text.exact && !matches!(data_type, DataType::Dictionary(..)) => {
+            cast(&BinaryArray::from_iter_values([&text.least, &text.greatest]), data_type).ok()?
+        }
+        _ => return None,
+    };
+    Some([ScalarValue::try_from_array(&pair, 0).ok()?, ScalarValue::try_from_array(&pair, 1).ok()?])
+}
+
+/// The order that every one of `files` was verified to be in.
+pub(super) fn shared_order(files: &[OpenFile], schema: &Schema) -> Option<LexOrdering> {
+    let order_of = |file: &OpenFile| {
+        let own = sql_schema(&file.root().schema);
+        let in_table = |&key: &usize| {
+            schema
+                .column_with_name(own.field(key).name())
+                .filter(|(_, field)| field.data_type() == own.field(key).data_type())
+        };
+        file.root().order.iter().map_while(in_table).map(|(column, _)| column).collect::<Vec<_>>()
+    };
+    let common = |a: Vec<usize>, b: Vec<usize>| {
+        a.iter().zip(b).take_while(|(a, b)| *a == b).map(|(_, b)| b).collect()
+    };
+    let mut columns = files.iter().map(order_of).reduce(common)?;
+    // A filter on zero matches two floats, and the later keys start over between them.
+    if let Some(float) =
+        columns.iter().position(|&column| schema.field(column).data_type().is_floating())
+    {
+        columns.truncate(float + 1);
+    }
+    LexOrdering::new(ascending(schema, &columns))
+}

@@ -1,0 +1,15 @@
+//! The plugin, tested through its public API.
+
+#![allow(clippy::unwrap_used, clippy::panic)]
+
+mod counting_store;
+mod damage;
+mod encoded;
+mod files;
+mod pushdown;
+mod reads;
+mod round_trip;
+mod session;
+mod sql;
+mod tables;
+mod traps;

@@ -1,0 +1,95 @@
+//! Seeded tables, and packing them in memory.
+
+use std::sync::Arc;
+
+use arrow::array::*;
+use arrow::compute::concat_batches;
+use bytes::Bytes;
+use timepack::{ReadOptions, Reader, WriteOptions, Writer};
+
+pub const PAGE: usize = 4096;
+pub const CHUNK: usize = 65_536;
+
+/// 2026-01-01 in milliseconds.
+pub const NEW_YEAR: i64 = 1_767_225_600_000;
+
+/// SplitMix64.
+pub struct Random(pub u64);
+
+impl Random {
+    pub fn next(&mut self) -> u64 {
+        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let mixed = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+        mixed ^ mixed >> 31
+    }
+
+    pub fn below(&mut self, bound: usize) -> usize {
+        (self.next() % bound as u64) as usize
+    }
+
+    pub fn pick<T: Clone>(&mut self, choices: &[T]) -> T {
+        choices[self.below(choices.len())].clone()
+    }
+
+    pub fn walk(&mut self, len: usize, step: usize) -> Vec<i64> {
+        let advance = |value: &mut i64, _| {
+            *value += self.below(2 * step + 1) as i64 - step as i64;
+            Some(*value)
+        };
+        (0..len).scan(0, advance).collect()
+    }
+}
+
+pub fn array(values: impl Array + 'static) -> ArrayRef {
+    Arc::new(values)
+}
+
+pub fn table(columns: impl IntoIterator<Item = (&'static str, ArrayRef)>) -> RecordBatch {
+    RecordBatch::try_from_iter_with_nullable(columns.into_iter().map(|(name, column)| (name, column, true))).unwrap()
+}
+
+/// One column, called `x`.
+pub fn column(values: impl Array + 'static) -> RecordBatch {
+    table([("x", array(values))])
+}
+
+/// Readings about a second apart, at irregular times.
+pub fn readings(rows: usize) -> RecordBatch {
+    let mut random = Random(1);
+    let times: Vec<i64> = (0..rows as i64).map(|row| NEW_YEAR + 1000 * row + random.below(1000) as i64).collect();
+    let celsius = random.walk(rows, 9).into_iter().enumerate().map(|(row, units)| (row % 97 != 0).then_some(units as f64 / 100.0));
+    table([
+        ("ts", array(TimestampMillisecondArray::from(times))),
+        ("celsius", array(Float64Array::from_iter(celsius))),
+        ("rpm", array(Int64Array::from(random.walk(rows, 40)))),
+        ("site", array(StringArray::from_iter_values((0..rows).map(|row| format!("site {:03}", row / 10_000))))),
+    ])
+}
+
+pub fn pack(batches: &[RecordBatch], options: &WriteOptions) -> Bytes {
+    let mut writer = Writer::new(Vec::new(), batches[0].schema(), options).unwrap();
+    batches.iter().for_each(|batch| writer.write(batch).unwrap());
+    writer.finish().unwrap().0.into()
+}
+
+pub fn packed(batch: &RecordBatch) -> Bytes {
+    pack(std::slice::from_ref(batch), &WriteOptions::new())
+}
+
+pub fn read(file: &Bytes, options: &ReadOptions) -> timepack::Result<RecordBatch> {
+    let batches = Reader::from_bytes(file.clone())?.read(options)?;
+    let schema = batches.schema();
+    Ok(concat_batches(&schema, &batches.collect::<Result<Vec<_>, _>>()?)?)
+}
+
+/// Checks that `batch` comes back with the same schema and bits.
+pub fn assert_round_trips(batch: &RecordBatch, options: &WriteOptions) {
+    let file = pack(std::slice::from_ref(batch), options);
+    let mut offset = 0;
+    for part in Reader::from_bytes(file).unwrap().read(&ReadOptions::new()).unwrap().map(Result::unwrap) {
+        assert!(part == batch.slice(offset, part.num_rows()), "{} differs after row {offset} with {options:?}", batch.schema());
+        offset += part.num_rows();
+    }
+    assert_eq!(offset, batch.num_rows());
+}
