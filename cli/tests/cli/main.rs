@@ -1,0 +1,9 @@
+//! The `timepack` command, run as a process.
+
+#![allow(clippy::unwrap_used, clippy::panic)]
+
+mod csv;
+mod pack;
+mod real_data;
+mod run;
+mod sql;
