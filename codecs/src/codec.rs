@@ -38,6 +38,10 @@ registry! {
     SPRINTZ_FIRE = 4, "sprintz-fire", sprintz::FIRE, "Sprintz with the FIRE forecaster.";
     SPRINTZ_FIRE_HUF = 5, "sprintz-fire-huf", sprintz::FireHuffman, "Sprintz with FIRE and Huffman coding.";
     ELIAS_FANO = 6, "elias-fano", elias_fano::EliasFano, "Ascending runs, with direct access and search.";
+    NEATS = 7, "neats", crate::neats::NEATS, "Linear, quadratic, radical and exponential fragments, with direct access and search.";
+    LEATS = 8, "leats", crate::neats::LEATS, "NeaTS with linear fragments only.";
+    SNEATS = 9, "sneats", crate::neats::SNEATS, "NeaTS with its functions and widths chosen on a sample.";
+    NEATS_ALL = 10, "neats-all", crate::neats::NEATS_ALL, "NeaTS with every kind of function.";
 }
 
 impl Codec {

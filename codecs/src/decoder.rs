@@ -84,7 +84,7 @@ impl<T: Number> Decoder<T> {
         if index >= len {
             return Err(Error::InvalidArgument("the index is past the end of the page"));
         }
-        if patches.is_empty()
+        if !patches.touch(len, index)?
             && let Some(code) = self.reader.get(body, len, index, workspace.scratch.simd)?
         {
             workspace.scratch.work.values_accessed += 1;

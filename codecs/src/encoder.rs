@@ -7,8 +7,9 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use crate::choice::encode_with_best;
-use crate::codec::Chunk;
-use crate::mapping::{Mapped, map, map_plainly, map_to_bits};
+use crate::codec::{Chunk, Pages};
+use crate::lossy::{self, Bound};
+use crate::mapping::{Decimal, Mapped, map, map_plainly, map_to_bits};
 use crate::{
     CHUNK_LEN, Codec, Error, Level, Number, NumberType, PAGE_LEN, PageStats, Result, Sum, Workspace,
 };
@@ -26,6 +27,9 @@ pub struct EncodeOptions {
     pub codec: Option<Codec>,
     /// The values will be looked up by range, as times are, so search is worth some size.
     pub searchable: bool,
+    /// Lets each stored value differ from its original by at most this much, which for integers is
+    /// rounded down. NaN and infinities are kept. It must be finite and not negative; zero is lossless.
+    pub max_error: Option<f64>,
 }
 
 /// An encoded chunk. A [`Decoder`](crate::Decoder) needs the codec, the header and any one page.
@@ -38,7 +42,7 @@ pub struct Encoded {
     pub header: Vec<u8>,
     /// The bytes of each page.
     pub pages: Vec<Vec<u8>>,
-    /// The statistics of each page.
+    /// The statistics of the values that each page stores.
     pub stats: Vec<PageStats>,
     /// For doubles that all have at most so many decimal places, that number.
     pub decimal_places: Option<u8>,
@@ -51,6 +55,15 @@ impl Encoded {
     }
 }
 
+/// Numbers to encode, as keys.
+#[derive(Clone, Copy)]
+pub(crate) struct Input<'a> {
+    pub keys: &'a [u64],
+    pub page_lens: &'a [usize],
+    pub number_type: NumberType,
+    pub options: &'a EncodeOptions,
+}
+
 /// Encodes up to [`CHUNK_LEN`] `values` in pages of `page_lens` values, each up to [`PAGE_LEN`].
 pub fn encode<T: Number>(
     values: &[T],
@@ -58,6 +71,21 @@ pub fn encode<T: Number>(
     options: &EncodeOptions,
     workspace: &mut Workspace,
 ) -> Result<Encoded> {
+    let bound = Bound::new(options.max_error.unwrap_or(0.0), T::TYPE)?;
+    let keys = &to_keys(values, page_lens, workspace)?;
+    let input = Input { keys, page_lens, number_type: T::TYPE, options };
+    match bound.is_exact() {
+        true => encode_keys(input, workspace),
+        false => lossy::encode(input, bound, lossy::read_back::<T>, workspace),
+    }
+}
+
+/// The keys of `values`, if they make a chunk with pages of `page_lens`.
+pub(crate) fn to_keys<T: Number>(
+    values: &[T],
+    page_lens: &[usize],
+    workspace: &Workspace,
+) -> Result<Vec<u64>> {
     if values.len() > CHUNK_LEN || page_lens.iter().any(|&len| len > PAGE_LEN) {
         return Err(Error::InvalidArgument("a page or a chunk holds too many values"));
     }
@@ -68,16 +96,12 @@ pub fn encode<T: Number>(
     }
     let mut keys = vec![0; values.len()];
     T::to_keys(values, &mut keys, workspace.scratch.simd);
-    encode_keys(&keys, page_lens, T::TYPE, options, workspace)
+    Ok(keys)
 }
 
-fn encode_keys(
-    keys: &[u64],
-    page_lens: &[usize],
-    number_type: NumberType,
-    options: &EncodeOptions,
-    workspace: &mut Workspace,
-) -> Result<Encoded> {
+/// Encodes losslessly.
+pub(crate) fn encode_keys(input: Input, workspace: &mut Workspace) -> Result<Encoded> {
+    let Input { keys, page_lens, number_type, options } = input;
     let pages = split(keys, page_lens);
     let mapped = match options.codec {
         Some(codec) if codec.scheme.takes_raw_bits() => map_to_bits(keys, number_type, workspace)?,
@@ -85,31 +109,35 @@ fn encode_keys(
         _ => map(keys, &pages, number_type, !options.searchable, workspace)?,
     };
     let decimal = mapped.decimal;
-    let mut encoded = pack(mapped, page_lens, number_type, options, workspace)?;
+    let mut encoded = pack(mapped, input, workspace)?;
 
     if options.codec.is_none()
         && encoded.size() > keys.len() * number_type.size() + (pages.len() + 1) * PLAIN_OVERHEAD
     {
-        let plain = EncodeOptions { codec: Some(Codec::BIT_PACK), ..EncodeOptions::default() };
-        encoded = pack(
-            map_plainly(keys, number_type, workspace)?,
-            page_lens,
-            number_type,
-            &plain,
-            workspace,
-        )?;
+        let options = &EncodeOptions { codec: Some(Codec::BIT_PACK), ..EncodeOptions::default() };
+        let plain = map_plainly(keys, number_type, workspace)?;
+        encoded = pack(plain, Input { options, ..input }, workspace)?;
     }
+    describe(&mut encoded, input, decimal, workspace);
+    Ok(encoded)
+}
 
+/// Adds what is known of the `stored` values, all of which are whole units of any `decimal`.
+pub(crate) fn describe(
+    encoded: &mut Encoded,
+    stored: Input,
+    decimal: Option<Decimal>,
+    workspace: &Workspace,
+) {
     encoded.decimal_places = decimal.map(|decimal| decimal.exponent);
-    for keys in pages {
-        let mut stats = PageStats::of(keys, number_type, workspace.scratch.simd);
+    for keys in split(stored.keys, stored.page_lens) {
+        let mut stats = PageStats::of(keys, stored.number_type, workspace.scratch.simd);
         if let (Sum::Float(sum), Some(decimal)) = (&mut stats.sum, decimal) {
             // The true sum is a whole number of units, so this only takes rounding error away.
             *sum = decimal.round(*sum);
         }
         encoded.stats.push(stats);
     }
-    Ok(encoded)
 }
 
 /// Encodes the ascending keys of a dictionary, in full pages and without statistics.
@@ -119,24 +147,14 @@ pub(crate) fn encode_dictionary(
     workspace: &mut Workspace,
 ) -> Result<Encoded> {
     let pages: Vec<&[u64]> = keys.chunks(PAGE_LEN).collect();
-    let page_lens: Vec<usize> = pages.iter().map(|page| page.len()).collect();
-    let options = EncodeOptions { codec: Some(Codec::SPRINTZ_DELTA), ..EncodeOptions::default() };
-    pack(
-        map(keys, &pages, number_type, false, workspace)?,
-        &page_lens,
-        number_type,
-        &options,
-        workspace,
-    )
+    let page_lens = &pages.iter().map(|page| page.len()).collect::<Vec<_>>();
+    let options = &EncodeOptions { codec: Some(Codec::SPRINTZ_DELTA), ..EncodeOptions::default() };
+    let mapped = map(keys, &pages, number_type, false, workspace)?;
+    pack(mapped, Input { keys, page_lens, number_type, options }, workspace)
 }
 
-fn pack(
-    mapped: Mapped,
-    page_lens: &[usize],
-    number_type: NumberType,
-    options: &EncodeOptions,
-    workspace: &mut Workspace,
-) -> Result<Encoded> {
+fn pack(mapped: Mapped, input: Input, workspace: &mut Workspace) -> Result<Encoded> {
+    let Input { page_lens, number_type, options, .. } = input;
     let mut filled = split(&mapped.codes, page_lens);
     filled.retain(|page| !page.is_empty());
     let chunk = Chunk { pages: &filled, number_type, options };
@@ -144,18 +162,22 @@ fn pack(
         Some(codec) => (codec, codec.scheme.encode(chunk, &mut workspace.scratch)?),
         None => encode_with_best(chunk, &mut workspace.scratch)?,
     };
+    Ok(assemble(mapped, codec, packed, input))
+}
 
+/// Joins the two stages, given the `packed` bytes of the pages that are not empty.
+pub(crate) fn assemble(mapped: Mapped, codec: Codec, packed: Pages, input: Input) -> Encoded {
     let (mut bodies, mut patches) = (packed.pages.into_iter(), mapped.patches.into_iter());
     let assemble = |&len: &usize| match (len, patches.next()) {
         (0, _) => Vec::new(),
         (_, None) => bodies.next().unwrap_or_default(),
         (_, Some(patches)) => [patches, bodies.next().unwrap_or_default()].concat(),
     };
-    let pages = page_lens.iter().map(assemble).collect();
-    let header = [vec![number_type as u8], mapped.header, packed.model].concat();
-    Ok(Encoded { codec, header, pages, stats: Vec::new(), decimal_places: None })
+    let pages = input.page_lens.iter().map(assemble).collect();
+    let header = [vec![input.number_type as u8], mapped.header, packed.model].concat();
+    Encoded { codec, header, pages, stats: Vec::new(), decimal_places: None }
 }
 
-fn split<'a>(mut values: &'a [u64], lens: &[usize]) -> Vec<&'a [u64]> {
+pub(crate) fn split<'a, T>(mut values: &'a [T], lens: &[usize]) -> Vec<&'a [T]> {
     lens.iter().map(|&len| values.split_off(..len).unwrap_or_default()).collect()
 }

@@ -33,6 +33,7 @@ use crate::simd::dispatch;
 use crate::wire::{Cursor, put_varint};
 use crate::workspace::Scratch;
 use crate::{Error, KeySet, PAGE_LEN, Result, SimdPath};
+pub(crate) use partition::select_in_word;
 use partition::{Partition, Shape};
 
 const ROW_BITS: u32 = PAGE_LEN.ilog2();

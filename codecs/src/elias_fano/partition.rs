@@ -212,7 +212,7 @@ impl<'a> Partition<'a> {
 
 /// The position of the set bit that has `rank` set bits below it.
 #[inline(always)]
-fn select_in_word(mut word: u64, mut rank: u32) -> usize {
+pub(crate) fn select_in_word(mut word: u64, mut rank: u32) -> usize {
     let mut position = 0;
     for half in [32, 16, 8, 4, 2, 1] {
         let below = (word & low_bits(half)).count_ones();

@@ -20,6 +20,7 @@ const RANK_SAVING: usize = 4;
 
 /// A chunk after stage one.
 pub(crate) struct Mapped {
+    pub mapping: Mapping,
     pub header: Vec<u8>,
     pub codes: Vec<u64>,
     /// The opening of each page, if the chunk is patched.
@@ -85,6 +86,7 @@ pub(crate) fn map_to_bits(
     let codes = keys.iter().map(|&key| number_type.bits_of_key(key)).collect();
     Ok(Mapped {
         header: mapping.write(number_type, workspace)?,
+        mapping,
         codes,
         patches: Vec::new(),
         decimal: None,
@@ -121,7 +123,8 @@ fn finish(
     };
     let mapping =
         Mapping { form, least, divisor, greatest_code: (greatest - least) / divisor, patched };
-    Ok(Mapped { header: mapping.write(number_type, workspace)?, codes: integers, patches, decimal })
+    let header = mapping.write(number_type, workspace)?;
+    Ok(Mapped { mapping, header, codes: integers, patches, decimal })
 }
 
 /// The integer nearest to each key under `form` and, unless all are exact, what each misses by.

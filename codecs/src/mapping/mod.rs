@@ -69,7 +69,7 @@ impl Form {
 pub struct Mapping {
     form: Form,
     least: u64,
-    divisor: u64,
+    pub(crate) divisor: u64,
     pub(crate) greatest_code: u64,
     pub(crate) patched: bool,
 }

@@ -111,9 +111,13 @@ impl<'a> Patches<'a> {
         Ok((Self { exceptions: input.section()?, corrections: input.section()? }, input.rest()))
     }
 
+    /// Whether the value at `index` may need more than its code.
     #[inline]
-    pub fn is_empty(&self) -> bool {
-        self.exceptions.is_empty() && self.corrections.is_empty()
+    pub fn touch(&self, len: usize, index: usize) -> Result<bool> {
+        if self.has_corrections() || self.exceptions.is_empty() {
+            return Ok(self.has_corrections());
+        }
+        Ok(Mask::read(&mut Cursor::new(self.exceptions), len)?.contains(index))
     }
 
     pub fn has_corrections(&self) -> bool {
