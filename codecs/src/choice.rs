@@ -62,7 +62,9 @@ fn candidates(options: &EncodeOptions) -> Vec<(Codec, usize)> {
             .chain([Codec::ELIAS_FANO, Codec::SPRINTZ_FIRE_HUF])
             .map(|codec| (codec, 100))
             .collect(),
-        Level::Seek => [(Codec::BIT_PACK, 100), (Codec::ELIAS_FANO, 110)].into(),
+        Level::Seek => {
+            [(Codec::BIT_PACK, 100), (Codec::ELIAS_FANO, 110), (Codec::SNEATS, 115)].into()
+        }
     }
 }
 

@@ -113,7 +113,7 @@ impl<T: Number> Decoder<T> {
             return self.decode(page, out, workspace);
         }
         let (patches, body) = self.split(page, len)?;
-        gather_codes(self.reader.as_ref(), body, len, wanted, workspace)?;
+        gather_codes(self.reader.as_ref(), body, len, wanted, out.len(), workspace)?;
         let simd = workspace.scratch.simd;
         let mut corrections = patches.corrections(len, &mut workspace.scratch)?;
         if let Some(corrections) = &mut corrections {
@@ -191,23 +191,29 @@ impl<T: Number> Decoder<T> {
     }
 }
 
-/// Leaves the codes at the `wanted` positions at the front of `workspace.codes`.
+/// Leaves the codes at the `count` `wanted` positions at the front of `workspace.codes`.
 fn gather_codes(
     reader: &dyn PageReader,
     body: &[u8],
     len: usize,
     wanted: &Mask,
+    count: usize,
     workspace: &mut Workspace,
 ) -> Result<()> {
     let Workspace { codes, scratch } = workspace;
-    let (codes, count, span) = (&mut codes.get()[..len], wanted.count(), wanted.span());
+    let (codes, span) = (&mut codes.get()[..len], wanted.span());
     // A dense stretch is best decoded as a range; failing that, direct access competes with the page.
     let is_sparse = count * ACCESS_COST <= span.len() + ACCESS_COST;
     if is_sparse && access_each(reader, body, wanted, codes, scratch)? {
         return Ok(());
     }
-    if reader.decode_range(body, len, span.start, &mut codes[span.clone()], scratch)? {
+    let is_range = count == span.len();
+    let target = if is_range { 0..count } else { span.clone() };
+    if reader.decode_range(body, len, span.start, &mut codes[target], scratch)? {
         scratch.work.values_accessed += span.len() as u64;
+        if is_range {
+            return Ok(());
+        }
     } else if !is_sparse
         && count * ACCESS_COST <= len
         && access_each(reader, body, wanted, codes, scratch)?

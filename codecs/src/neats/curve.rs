@@ -12,8 +12,8 @@ use crate::wire::{unzigzag, zigzag};
 /// No fragment's curve moves further than this from its first row.
 const REACH: f64 = (1u64 << 50) as f64;
 
-/// Far more than the relative error of [`exp2`], which is not proved to be monotonic.
-const EXP2_DOUBT: f64 = 1e-12;
+/// Far more than the relative error of [`exp2`] or of a sum, where bounds cannot rest on monotonicity.
+const DOUBT: f64 = 1e-12;
 
 const GREATEST_GROWTH: u64 = 63;
 
@@ -147,7 +147,7 @@ impl Function {
             kind: self.kind,
             first: unzigzag(self.first) as f64 * power_of_two(-first_bits),
             second: unzigzag(self.second) as f64 * power_of_two(-second_bits),
-            amplitude: self.amplitude as i64 as f64 * power_of_two(-(self.growth as i32)),
+            amplitude: self.amplitude as f64 * power_of_two(-(self.growth as i32)),
         };
         let shift = f64::from(self.shift as u32);
         let origin =
@@ -168,6 +168,12 @@ impl Trend {
     /// What [`Trend::at`] adds to every result, to spare a subtraction for each row.
     pub const BIAS: u64 = ROUNDER.to_bits();
 
+    /// Gives the same values if it was constant or linear.
+    #[inline(always)]
+    pub fn as_quadratic(self) -> Self {
+        Self { curve: Curve { kind: Kind::Quadratic, ..self.curve }, ..self }
+    }
+
     /// At rows counted from the fragment's first.
     #[inline(always)]
     pub fn at<S: Simd>(&self, x: f64x8<S>) -> u64x8<S> {
@@ -187,10 +193,18 @@ impl Trend {
         let (u, v) = self.curve.terms(f64x8::load_array(simd, ends) + self.shift);
         let mut low = u[0].min(u[1]) + v[0].min(v[1]);
         let mut high = u[0].max(u[1]) + v[0].max(v[1]);
+        if matches!(self.curve.kind, Kind::Quadratic | Kind::Gaussian) {
+            // Terms of opposite signs bound their sum loosely, but a parabola stays near its chord.
+            let (sums, half) = (u + v, 0.5 * (ends[1] - ends[0]));
+            let bulge = -self.curve.second * half * half;
+            let doubt = DOUBT * (u[1].abs() + v[1].abs());
+            low = low.max(sums[0].min(sums[1]) + bulge.min(0.0) - doubt);
+            high = high.min(sums[0].max(sums[1]) + bulge.max(0.0) + doubt);
+        }
         if self.curve.kind.is_exponential() {
             (ends[0], ends[1]) = (low, high);
             let powers = exp2(f64x8::load_array(simd, ends)) * self.curve.amplitude;
-            (low, high) = (powers[0] * (1.0 - EXP2_DOUBT), powers[1] * (1.0 + EXP2_DOUBT));
+            (low, high) = (powers[0] * (1.0 - DOUBT), powers[1] * (1.0 + DOUBT));
         }
         let round = |value: f64| {
             let moved = (value - self.origin).clamp(-REACH, REACH);

@@ -70,6 +70,11 @@ fn integers() {
 }
 
 #[test]
+fn curves() {
+    sweep(&crate::neats::curves(LEN, 37));
+}
+
+#[test]
 fn floats_with_patches() {
     let value = |index: usize| if index % 50 == 7 { f64::NAN } else { index as f64 * 0.1 };
     sweep(&(0..LEN).map(value).collect::<Vec<_>>());

@@ -5,7 +5,9 @@
 mod conformance;
 mod damage;
 mod elias_fano;
+mod lossy;
 mod mappings;
+mod neats;
 mod series;
 mod sets;
 mod sprintz;

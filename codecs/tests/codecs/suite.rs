@@ -73,7 +73,14 @@ pub fn check<T: Number>(
         );
         assert_eq!(format!("{:?}", again.stats), format!("{:?}", encoded.stats));
     }
-    for workspace in &mut workspaces {
+    check_stored(&encoded, values, page_lens);
+    Some(encoded)
+}
+
+/// Checks that every way of reading `encoded` gives `values`, and that its statistics are theirs.
+pub fn check_stored<T: Number>(encoded: &Encoded, values: &[T], page_lens: &[usize]) {
+    for path in SimdPath::available() {
+        let workspace = &mut Workspace::with_simd(path);
         let decoder = Decoder::<T>::new(encoded.codec, &encoded.header, workspace).unwrap();
         let mut rest = values;
         for ((page, stats), &len) in encoded.pages.iter().zip(&encoded.stats).zip(page_lens) {
@@ -82,7 +89,6 @@ pub fn check<T: Number>(
             check_page(&decoder, page, &expected, workspace);
         }
     }
-    Some(encoded)
 }
 
 fn check_page<T: Number>(

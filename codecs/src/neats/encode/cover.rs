@@ -17,7 +17,7 @@ use crate::wire::zigzag;
 const SHORT_PIECE: usize = 6;
 
 /// Once pieces are this long on average, a wider residual costs more than fewer pieces save.
-const LONG_PIECE: usize = 512;
+const LONG_PIECE: usize = 256;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Pair {

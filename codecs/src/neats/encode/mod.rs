@@ -6,6 +6,8 @@ mod fit;
 mod hull;
 mod partition;
 mod settle;
+#[cfg(test)]
+mod tests;
 
 use alloc::vec::Vec;
 use core::cmp::Reverse;
@@ -30,10 +32,10 @@ const INDEX_BITS: u32 = 23;
 const TIME_BITS: u32 = 16;
 
 /// SNeaTS chooses its pairs on one row in so many, and keeps so many curved and constant ones.
-const SAMPLE_SHARE: usize = 32;
+const SAMPLE_SHARE: usize = 64;
 const SHORTEST_WINDOW: usize = 64;
-const CURVED_PAIRS: usize = 2;
-const CONSTANT_PAIRS: usize = 4;
+const CURVED_PAIRS: usize = 1;
+const CONSTANT_PAIRS: usize = 3;
 
 struct Planner<'a> {
     kinds: &'a [Kind],

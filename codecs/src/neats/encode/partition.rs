@@ -13,6 +13,7 @@ use fearless_simd::{u16x16, u32x16};
 
 use super::cover::{Cover, Pair, Piece};
 use crate::neats::curve::Curve;
+use crate::neats::kind::Kind;
 use crate::neats::layout::Frame;
 use crate::pack::bits::bit_width;
 use crate::simd::dispatch;
@@ -43,9 +44,9 @@ pub(super) struct Edge {
 
 /// The bits that a fragment cut from `piece` takes besides its residuals and the fixed charge.
 #[inline(always)]
-fn fee(piece: &Piece, width: u32, frame: Frame) -> u32 {
+pub(super) fn fee(piece: &Piece, width: u32, frame: Frame) -> u32 {
     let mut parameter_bits = 0;
-    if piece.curve.kind != crate::neats::Kind::Constant {
+    if piece.curve.kind != Kind::Constant {
         parameter_bits = PHASE_BITS;
         let mut function = piece.curve.quantise(0, piece.rows.len());
         function.for_each_parameter(|&mut parameter| {

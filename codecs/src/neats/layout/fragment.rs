@@ -119,6 +119,11 @@ pub(in crate::neats) struct Predictor {
 }
 
 impl Predictor {
+    #[inline(always)]
+    pub fn as_quadratic(self) -> Self {
+        Self { trend: self.trend.as_quadratic(), ..self }
+    }
+
     /// At rows counted from the fragment's first.
     #[inline(always)]
     pub fn at<S: Simd>(&self, x: f64x8<S>) -> u64x8<S> {

@@ -4,7 +4,7 @@ use core::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::fragment::{Fields, Fragment, Frame, PHASE_BITS, band, coarseness};
+use super::fragment::{Fields, Fragment, Frame, PHASE_BITS, Predictor, band, coarseness};
 use super::residuals::Residuals;
 use crate::error::ensure;
 use crate::neats::curve::Function;
@@ -97,31 +97,35 @@ impl<'a> Stored<'a> {
     /// Writes the codes of `rows` to the front of `out`, and may overwrite what follows them.
     #[inline(always)]
     pub fn decode<S: Simd>(&self, simd: S, rows: Range<usize>, out: &mut [u64]) {
-        // Naming the kind gives each common one a loop without branches.
-        match self.fragment.function.kind {
-            Kind::Constant => self.decode_as(simd, Kind::Constant, rows, out),
-            Kind::Linear => self.decode_as(simd, Kind::Linear, rows, out),
-            Kind::Quadratic => self.decode_as(simd, Kind::Quadratic, rows, out),
-            Kind::Radical => self.decode_as(simd, Kind::Radical, rows, out),
-            kind => self.decode_as(simd, kind, rows, out),
+        let predictor = self.fragment.predictor(simd, self.frame);
+        // The usual kinds share one loop without branches.
+        match self.fragment.function.kind.is_polynomial() {
+            true => self.decode_with(simd, predictor.as_quadratic(), rows, out),
+            false => self.decode_with(simd, predictor, rows, out),
         }
     }
 
     #[inline(always)]
-    fn decode_as<S: Simd>(&self, simd: S, kind: Kind, rows: Range<usize>, out: &mut [u64]) {
-        let function = Function { kind, ..self.fragment.function };
-        let predictor = Fragment { function, ..self.fragment.clone() }.predictor(simd, self.frame);
+    fn decode_with<S: Simd>(
+        &self,
+        simd: S,
+        predictor: Predictor,
+        rows: Range<usize>,
+        out: &mut [u64],
+    ) {
         let first = rows.start - self.fragment.rows.start;
-        let residuals = Residuals::new(simd, self.bytes, self.bit_of(first), self.fragment.width);
+        let mut residuals =
+            Residuals::new(simd, self.bytes, self.bit_of(first), self.fragment.width);
         let mut x = counting_from(simd, first);
-        for group in 0..rows.len().div_ceil(LANES) {
-            let codes = predictor.at(x) + residuals.group(group);
+        let reach = rows.len().next_multiple_of(LANES).min(out.len());
+        let (groups, rest) = out[..reach].as_chunks_mut();
+        for group in groups {
+            (predictor.at(x) + residuals.next_group()).store_array(group);
             x += LANES as f64;
-            let out = &mut out[group * LANES..];
-            match out.first_chunk_mut() {
-                Some(out) => codes.store_array(out),
-                None => out.iter_mut().zip(codes.to_array()).for_each(|(slot, code)| *slot = code),
-            }
+        }
+        if !rest.is_empty() {
+            let codes = predictor.at(x) + residuals.next_group();
+            rest.copy_from_slice(&codes.to_array()[..rest.len()]);
         }
     }
 }
