@@ -32,12 +32,16 @@ pub fn run(data: &Data) -> Outcome {
 
 fn load(data: &Data) -> Outcome<Vec<Series>> {
     let reference = std::fs::read_to_string(data.0.join("bench/neats_reference.csv"))?;
-    let sizes: HashMap<&str, &str> =
-        reference.lines().filter_map(|line| line.split(',').next().zip(line.rsplit(',').next())).collect();
+    let sizes: HashMap<&str, &str> = reference
+        .lines()
+        .filter_map(|line| line.split(',').next().zip(line.rsplit(',').next()))
+        .collect();
     let mut series = Vec::new();
     for (file, table) in data.tables("series")? {
         let Some(name) = file.strip_prefix("neats_") else { continue };
-        let column = table.column_by_name("value").and_then(|column| column.as_primitive_opt::<Float64Type>());
+        let column = table
+            .column_by_name("value")
+            .and_then(|column| column.as_primitive_opt::<Float64Type>());
         series.push(Series {
             name: name.to_owned(),
             values: column.ok_or("a series has no column of doubles")?.iter().flatten().collect(),

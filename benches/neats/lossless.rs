@@ -135,11 +135,13 @@ impl Results<'_> {
     }
 
     fn print_reference(&self) {
-        let header = [&["series", "authors' bytes"][..], &CONTENDERS.map(Contender::name)[..PCO]].concat();
+        let header =
+            [&["series", "authors' bytes"][..], &CONTENDERS.map(Contender::name)[..PCO]].concat();
         let row = |(series, all): &(&Series, Vec<Figures>)| {
             let reference = series.reference_bytes?;
             let container = FILE_BYTES + BYTES_PER_PAGE * series.values.len().div_ceil(PAGE_LEN);
-            let ratios = all[..PCO].iter().map(|figures| (figures.bytes + container as f64) / reference);
+            let ratios =
+                all[..PCO].iter().map(|figures| (figures.bytes + container as f64) / reference);
             Some((series.name.clone(), [reference].into_iter().chain(ratios).collect()))
         };
         print_with_mean(
@@ -151,10 +153,13 @@ impl Results<'_> {
 
     fn print_ranges(&self) {
         let header =
-            [&["values"][..], &CONTENDERS.map(Contender::name), &["pco / neats", "zstd / neats"]].concat();
+            [&["values"][..], &CONTENDERS.map(Contender::name), &["pco / neats", "zstd / neats"]]
+                .concat();
         let row = |(index, len): (usize, &usize)| {
             let mean = |contender: usize| {
-                1e6 * geometric_mean(self.0.iter().filter_map(|row| row.1[contender].range_seconds[index]))
+                1e6 * geometric_mean(
+                    self.0.iter().filter_map(|row| row.1[contender].range_seconds[index]),
+                )
             };
             let mut times: Vec<f64> = (0..CONTENDERS.len()).map(mean).collect();
             times.extend(rivals_over_neats(&times));
@@ -180,7 +185,12 @@ pub fn run(series: &[Series]) -> Outcome {
     }
     let rivals = ["pco / neats", "zstd / neats"];
     results.print_reference();
-    results.print("Bits a value", |figures, count| 8.0 * figures.bytes / count, &rivals, rivals_over_neats);
+    results.print(
+        "Bits a value",
+        |figures, count| 8.0 * figures.bytes / count,
+        &rivals,
+        rivals_over_neats,
+    );
     results.print(
         "Encoding, MB/s (targets: neats at least 3x the authors' 0.8 to 2.8, sneats at least 10x neats)",
         |figures, count| 8e-6 * count / figures.encode_seconds,

@@ -30,7 +30,8 @@ fn fragment_bytes(values: &[f64], bound: f64, linear: bool) -> Outcome<f64> {
 
 fn compare(values: &[f64]) -> Outcome<Vec<f64>> {
     let lossless = Contender::Timepack(Codec::NEATS).compress(values)?.bytes() as f64;
-    let range = values.iter().copied().fold(f64::MIN, f64::max) - values.iter().copied().fold(f64::MAX, f64::min);
+    let range = values.iter().copied().fold(f64::MIN, f64::max)
+        - values.iter().copied().fold(f64::MAX, f64::min);
 
     // As in the paper: the smallest bound at which NeaTS-L beats lossless NeaTS.
     let (mut too_tight, mut enough) = (-HALVINGS, 0.0);
@@ -46,15 +47,23 @@ fn compare(values: &[f64]) -> Outcome<Vec<f64>> {
         let mut options = EncodeOptions::default();
         options.max_error = Some(bound);
         let chosen = checked_bytes(Chunks::with_options(values, &options)?, values, bound)?;
-        let (linear, neats) = (fragment_bytes(values, bound, true)?, fragment_bytes(values, bound, false)?);
+        let (linear, neats) =
+            (fragment_bytes(values, bound, true)?, fragment_bytes(values, bound, false)?);
         let bits = |bytes: f64| 8.0 * bytes / values.len() as f64;
-        row.extend([100.0 * bound / range, bits(linear), bits(neats), bits(chosen), neats / linear]);
+        row.extend([
+            100.0 * bound / range,
+            bits(linear),
+            bits(neats),
+            bits(chosen),
+            neats / linear,
+        ]);
     }
     Ok(row)
 }
 
 pub fn run(series: &[Series]) -> Outcome {
-    let header = ["series", "bound, % of range", "linear", "NeaTS-L", "max_error", "NeaTS-L / linear"];
+    let header =
+        ["series", "bound, % of range", "linear", "NeaTS-L", "max_error", "NeaTS-L / linear"];
     let (mut tight, mut loose) = (Vec::new(), Vec::new());
     for series in series {
         let mut row = compare(&series.values)?;

@@ -91,7 +91,9 @@ impl Chunks {
     }
 
     pub fn with_options(values: &[f64], options: &EncodeOptions) -> Outcome<Self> {
-        Self::new(values, |chunk, page_lens, workspace| encode(chunk, page_lens, options, workspace))
+        Self::new(values, |chunk, page_lens, workspace| {
+            encode(chunk, page_lens, options, workspace)
+        })
     }
 }
 

@@ -103,8 +103,9 @@ fn nanosecond_timestamps_cost_only_their_jitter() {
 #[test]
 fn small_noise_at_both_ends_of_64_bits_stays_small() {
     let mut random = Random(4);
-    let value =
-        |row: usize| if row / 500 % 2 == 0 { random.bits(3) } else { u64::MAX - random.bits(3) };
+    let value = |row: usize| {
+        if (row / 500).is_multiple_of(2) { random.bits(3) } else { u64::MAX - random.bits(3) }
+    };
     let values: Vec<u64> = (0..PAGE_LEN).map(value).collect();
     assert!(bits_per_value(&values, Codec::NEATS) < 3.3);
 }
@@ -151,7 +152,7 @@ fn only_the_doubtful_rows_of_a_long_fragment_are_read() {
 
 #[test]
 fn bounds_hold_for_every_kind() {
-    let values = curves(PAGE_LEN, 256);
+    let values = curves(PAGE_LEN, 512);
     let encoded = check(&values, &[PAGE_LEN], &with_codec(Codec::NEATS_ALL)).unwrap();
     let workspace = &mut Workspace::new();
     let decoder = Decoder::<i64>::new(encoded.codec, &encoded.header, workspace).unwrap();
@@ -160,7 +161,9 @@ fn bounds_hold_for_every_kind() {
         let equal = decoder.select(&encoded.pages[0], PAGE_LEN, &filter, workspace).unwrap();
         assert!(equal.positions().eq((0..PAGE_LEN).filter(|&row| values[row] == value)));
     }
-    assert!(workspace.take_work().values_accessed < 4096 * 4096 / 4);
+    // Each of the 11 arcs that rise or fall may leave a stretch of 64 rows in doubt.
+    let rows_read = workspace.take_work().values_accessed / 4096;
+    assert!(rows_read < 11 * 64, "{rows_read}");
 }
 
 #[test]

@@ -14,7 +14,7 @@ use crate::pack::bits::bit_width;
 use crate::wire::zigzag;
 
 /// Rows where a piece is shorter than this are not tried with narrower residuals.
-const SHORT_PIECE: usize = 6;
+const SHORT_PIECE: usize = 8;
 
 /// Once pieces are this long on average, a wider residual costs more than fewer pieces save.
 const LONG_PIECE: usize = 256;

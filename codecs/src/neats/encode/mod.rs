@@ -32,10 +32,11 @@ const INDEX_BITS: u32 = 23;
 const TIME_BITS: u32 = 16;
 
 /// SNeaTS chooses its pairs on one row in so many, and keeps so many curved and constant ones.
-const SAMPLE_SHARE: usize = 64;
-const SHORTEST_WINDOW: usize = 64;
+const SAMPLE_SHARE: usize = 128;
+const WINDOW: usize = 64;
+const FEWEST_WINDOWS: usize = 3;
 const CURVED_PAIRS: usize = 1;
-const CONSTANT_PAIRS: usize = 3;
+const CONSTANT_PAIRS: usize = 2;
 
 struct Planner<'a> {
     kinds: &'a [Kind],
@@ -78,13 +79,18 @@ impl Planner<'_> {
     }
 }
 
-/// A window from the middle of each page, end to end.
+/// Windows spread evenly over a chunk, end to end.
 fn sample(pages: &[&[u64]]) -> Vec<u64> {
-    let window = |codes: &&'_ [u64]| {
-        let len = (codes.len() / SAMPLE_SHARE).max(SHORTEST_WINDOW).min(codes.len());
-        codes[(codes.len() - len) / 2..][..len].to_vec()
+    let len: usize = pages.iter().map(|codes| codes.len()).sum();
+    let windows = (len / (SAMPLE_SHARE * WINDOW)).max(FEWEST_WINDOWS);
+    if len <= windows * WINDOW {
+        return pages.concat();
+    }
+    let window = |index: usize| {
+        let start = (2 * index + 1) * (len - WINDOW) / (2 * windows);
+        pages.iter().copied().flatten().skip(start).take(WINDOW)
     };
-    pages.iter().flat_map(window).collect()
+    (0..windows).flat_map(window).copied().collect()
 }
 
 /// Lossless NeaTS.

@@ -27,7 +27,8 @@ const ROW_MASK: u32 = PAGE_LEN as u32 - 1;
 
 /// Set on the fee of a row that the piece before it does not reach.
 const BREAK: u16 = 1 << 15;
-const UNCOVERED: u16 = BREAK | 1 << 12;
+/// The fee of a row in no piece. Shifted left it is a break again, so it lasts until a piece starts.
+const UNCOVERED: u16 = BREAK | BREAK >> 1;
 
 /// What a typical page spends on a parameter's size, and on the phase.
 const SIZE_BITS: u32 = 4;
@@ -65,20 +66,24 @@ pub(super) fn shortest_path(
     simd: SimdPath,
 ) -> Vec<Edge> {
     let groups = covers.len().div_ceil(COVERS_AT_ONCE);
-    // For each group of covers and each row, what opening a fragment there costs.
-    let mut fees = vec![[UNCOVERED; COVERS_AT_ONCE]; groups * len];
+    // For each group of covers and each row, what opening a fragment there costs. Only the breaks
+    // are written here; `relax` fills in the rows between them.
+    let mut fees = vec![[0; COVERS_AT_ONCE]; groups * len];
+    fees.iter_mut().step_by(len).for_each(|first| *first = [UNCOVERED; _]);
     let mut widths = vec![[0; COVERS_AT_ONCE]; groups];
     for (index, cover) in covers.iter().enumerate() {
         let (group, lane) = (index / COVERS_AT_ONCE, index % COVERS_AT_ONCE);
         widths[group][lane] = cover.pair.width << ROW_BITS;
+        let fees = &mut fees[group * len..][..len];
         for piece in &cover.pieces {
-            let fee = (fixed_bits + fee(piece, cover.pair.width, frame)) as u16;
-            let rows = &mut fees[group * len..][piece.rows.clone()];
-            rows.iter_mut().for_each(|fees| fees[lane] = fee);
-            rows[0][lane] |= BREAK;
+            let fee = fixed_bits + fee(piece, cover.pair.width, frame);
+            fees[piece.rows.start][lane] = BREAK | fee as u16;
+            if let Some(after) = fees.get_mut(piece.rows.end) {
+                after[lane] = UNCOVERED;
+            }
         }
     }
-    let last_starts = dispatch!(simd, |simd| relax(simd, &fees, &widths, len));
+    let last_starts = dispatch!(simd, |simd| relax(simd, &mut fees, &widths, len));
 
     let (mut edges, mut end) = (Vec::new(), len);
     while end > 0 {
@@ -101,7 +106,7 @@ pub(super) fn shortest_path(
 #[inline(always)]
 fn relax<S: Simd>(
     simd: S,
-    fees: &[[u16; COVERS_AT_ONCE]],
+    fees: &mut [[u16; COVERS_AT_ONCE]],
     widths: &[[u32; COVERS_AT_ONCE]],
     len: usize,
 ) -> Vec<u16> {
@@ -111,7 +116,13 @@ fn relax<S: Simd>(
         let opening = u32x16::splat(simd, closed & !ROW_MASK | row as u32);
         let mut best = u32x16::splat(simd, u32::MAX);
         for (group, (open, widths)) in open.iter_mut().zip(widths).enumerate() {
-            let (low, high) = u16x16::load_array_ref(simd, &fees[group * len + row]).widen();
+            let at = group * len + row;
+            let marked = u16x16::load_array_ref(simd, &fees[at]);
+            let before = u16x16::load_array_ref(simd, &fees[at.saturating_sub(1)]);
+            let carried = (before & !BREAK) | ((before << 1u32) & BREAK);
+            let filled = marked.simd_eq(0).select(carried, marked);
+            filled.store_array(&mut fees[at]);
+            let (low, high) = filled.widen();
             let fees = low.combine(high);
             let broken = u32x16::splat(simd, 0) - (fees >> BREAK.ilog2());
             let opened = opening + ((fees & u32::from(!BREAK)) << ROW_BITS);
