@@ -39,7 +39,9 @@ struct Column {
 
 pub fn run(data: &Data) -> Outcome {
     let by_codec = CODECS.map(|codec| (codec.to_owned(), WriteOptions::new().with_codec(codec)));
-    let by_level = Level::ALL.iter().map(|&level| (format!("level {}", level.name()), WriteOptions::new().with_level(level)));
+    let by_level = Level::ALL
+        .iter()
+        .map(|&level| (format!("level {}", level.name()), WriteOptions::new().with_level(level)));
     let ours: Vec<(String, WriteOptions)> = by_codec.into_iter().chain(by_level).collect();
 
     let mut columns = Vec::new();
@@ -50,15 +52,25 @@ pub fn run(data: &Data) -> Outcome {
                 measures.push(measure_timepack(array, options)?);
             }
             let width = array.data_type().primitive_width().unwrap_or(0);
-            columns.push(Column { arrow_bytes: array.len() * width, is_16_bit: width == 2, measures });
+            columns.push(Column {
+                arrow_bytes: array.len() * width,
+                is_16_bit: width == 2,
+                measures,
+            });
         }
     }
 
-    let speed = |column: &Column, contender: usize| column.arrow_bytes as f64 / column.measures[contender].seconds / 1e9;
+    let speed = |column: &Column, contender: usize| {
+        column.arrow_bytes as f64 / column.measures[contender].seconds / 1e9
+    };
     let row = |(contender, name): (usize, &str)| {
         let mean = |of: &dyn Fn(&Column) -> f64| geometric_mean(columns.iter().map(of));
-        let narrow = geometric_mean(columns.iter().filter(|column| column.is_16_bit).map(|column| speed(column, contender)));
-        let total = |contender: usize| columns.iter().map(|column| column.measures[contender].bytes as f64).sum::<f64>();
+        let narrow = geometric_mean(
+            columns.iter().filter(|column| column.is_16_bit).map(|column| speed(column, contender)),
+        );
+        let total = |contender: usize| {
+            columns.iter().map(|column| column.measures[contender].bytes as f64).sum::<f64>()
+        };
         vec![
             name.to_owned(),
             format!("{:.2}", mean(&|column| speed(column, contender))),
@@ -68,8 +80,16 @@ pub fn run(data: &Data) -> Outcome {
         ]
     };
     let names = RIVALS.into_iter().chain(ours.iter().map(|(name, _)| name.as_str()));
-    let title = format!("Decoding {} columns on the {} path (speeds are geometric means)", columns.len(), SimdPath::default().name());
-    print_table(&title, &["", "GB/s", "x pco", "16-bit GB/s", "total size / pco"], &names.enumerate().map(row).collect::<Vec<_>>());
+    let title = format!(
+        "Decoding {} columns on the {} path (speeds are geometric means)",
+        columns.len(),
+        SimdPath::default().name()
+    );
+    print_table(
+        &title,
+        &["", "GB/s", "x pco", "16-bit GB/s", "total size / pco"],
+        &names.enumerate().map(row).collect::<Vec<_>>(),
+    );
     Ok(())
 }
 
@@ -89,7 +109,12 @@ fn measure_rivals(array: &ArrayRef) -> Outcome<Vec<Measure>> {
         raw.chunks(CHUNK_LEN * width).for_each(|chunk| drop(black_box(chunk.to_vec())));
         Ok(())
     })?;
-    Ok(vec![pco, measure_zstd(raw, CHUNK_LEN * width)?, measure_parquet(array)?, Measure { bytes: raw.len(), seconds: copying }])
+    Ok(vec![
+        pco,
+        measure_zstd(raw, CHUNK_LEN * width)?,
+        measure_parquet(array)?,
+        Measure { bytes: raw.len(), seconds: copying },
+    ])
 }
 
 fn check(is_right: bool, contender: &str) -> Outcome {
@@ -106,28 +131,46 @@ fn measure_pco<T: pco::data_types::Number + ArrowNativeType>(values: &[T]) -> Ou
 }
 
 fn measure_zstd(raw: &[u8], chunk_bytes: usize) -> Outcome<Measure> {
-    let chunks: Vec<Vec<u8>> = raw.chunks(chunk_bytes).map(|chunk| zstd::bulk::compress(chunk, 3)).collect::<Result<_, _>>()?;
+    let chunks: Vec<Vec<u8>> = raw
+        .chunks(chunk_bytes)
+        .map(|chunk| zstd::bulk::compress(chunk, 3))
+        .collect::<Result<_, _>>()?;
     let mut context = zstd::bulk::Decompressor::new()?;
     let mut decode = |chunk: &Vec<u8>| context.decompress(chunk, chunk_bytes);
     check(chunks.iter().map(&mut decode).collect::<Result<Vec<_>, _>>()?.concat() == raw, "zstd")?;
-    let seconds = best_seconds(|| Ok(chunks.iter().try_for_each(|chunk| black_box(decode(chunk)).map(drop))?))?;
+    let seconds = best_seconds(|| {
+        Ok(chunks.iter().try_for_each(|chunk| black_box(decode(chunk)).map(drop))?)
+    })?;
     Ok(Measure { bytes: chunks.iter().map(Vec::len).sum(), seconds })
 }
 
 /// Checks and times a reader of a one-column file.
-fn measure_file<R: RecordBatchReader>(array: &ArrayRef, file: &Bytes, open: impl Fn(Bytes) -> Outcome<R>) -> Outcome<Measure> {
+fn measure_file<R: RecordBatchReader>(
+    array: &ArrayRef,
+    file: &Bytes,
+    open: impl Fn(Bytes) -> Outcome<R>,
+) -> Outcome<Measure> {
     let batches: Vec<RecordBatch> = open(file.clone())?.collect::<Result<_, _>>()?;
-    check(concat(&batches.iter().map(|batch| batch.column(0).as_ref()).collect::<Vec<_>>())? == array.clone(), "a file reader")?;
-    let seconds = best_seconds(|| Ok(open(file.clone())?.try_for_each(|batch| black_box(batch).map(drop))?))?;
+    check(
+        concat(&batches.iter().map(|batch| batch.column(0).as_ref()).collect::<Vec<_>>())?
+            == array.clone(),
+        "a file reader",
+    )?;
+    let seconds =
+        best_seconds(|| Ok(open(file.clone())?.try_for_each(|batch| black_box(batch).map(drop))?))?;
     Ok(Measure { bytes: file.len(), seconds })
 }
 
 fn measure_parquet(array: &ArrayRef) -> Outcome<Measure> {
     let batch = RecordBatch::try_from_iter([("value", array.clone())])?;
-    let properties = WriterProperties::builder().set_compression(Compression::ZSTD(ZstdLevel::try_new(3)?)).build();
+    let properties = WriterProperties::builder()
+        .set_compression(Compression::ZSTD(ZstdLevel::try_new(3)?))
+        .build();
     let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties))?;
     writer.write(&batch)?;
-    let open = |file| Ok(ParquetRecordBatchReaderBuilder::try_new(file)?.with_batch_size(CHUNK_LEN).build()?);
+    let open = |file| {
+        Ok(ParquetRecordBatchReaderBuilder::try_new(file)?.with_batch_size(CHUNK_LEN).build()?)
+    };
     measure_file(array, &writer.into_inner()?.into(), open)
 }
 
@@ -135,5 +178,7 @@ fn measure_timepack(array: &ArrayRef, options: &WriteOptions) -> Outcome<Measure
     let batch = RecordBatch::try_from_iter([("value", array.clone())])?;
     let mut writer = Writer::new(Vec::new(), batch.schema(), options)?;
     writer.write(&batch)?;
-    measure_file(array, &writer.finish()?.0.into(), |file| Ok(Reader::from_bytes(file)?.read(&ReadOptions::new())?))
+    measure_file(array, &writer.finish()?.0.into(), |file| {
+        Ok(Reader::from_bytes(file)?.read(&ReadOptions::new())?)
+    })
 }

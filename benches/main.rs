@@ -2,13 +2,14 @@
 
 mod decode;
 mod harness;
+mod neats;
 
 use harness::Outcome;
 use harness::corpus::Data;
 
 type Benchmark = fn(&Data) -> Outcome;
 
-const BENCHMARKS: &[(&str, Benchmark)] = &[("decode", decode::run)];
+const BENCHMARKS: &[(&str, Benchmark)] = &[("decode", decode::run), ("neats", neats::run)];
 
 fn main() -> Outcome {
     let wanted: Vec<String> =

@@ -12,7 +12,8 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let path = folder.path().join("boiler.timepack");
 
     let seconds = 0..86_400;
-    let celsius = seconds.clone().map(|second| (600.0 + 80.0 * (second as f64 / 900.0).sin()).round() / 10.0);
+    let celsius =
+        seconds.clone().map(|second| (600.0 + 80.0 * (second as f64 / 900.0).sin()).round() / 10.0);
     let batch = RecordBatch::try_from_iter([
         ("ts", Arc::new(TimestampSecondArray::from_iter_values(seconds)) as ArrayRef),
         ("celsius", Arc::new(Float64Array::from_iter_values(celsius))),

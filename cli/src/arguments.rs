@@ -53,6 +53,9 @@ pub struct Pack {
     /// Sort by these columns and then by time. Without it, rows keep their order
     #[arg(long, value_name = "COLUMN,...", value_delimiter = ',')]
     series: Vec<String>,
+    /// Store a column with loss, each value within E of the original. Repeatable
+    #[arg(long, value_name = "COLUMN=E", value_parser = max_error)]
+    max_error: Vec<(String, f64)>,
     /// Replace OUT if it exists
     #[arg(long)]
     pub force: bool,
@@ -63,6 +66,10 @@ impl Pack {
         let mut options =
             WriteOptions::new().with_option("level", &self.level)?.with_series(&self.series);
         options = self.time.iter().fold(options, WriteOptions::with_time);
+        options = self
+            .max_error
+            .iter()
+            .fold(options, |options, (column, bound)| options.with_max_error(column, *bound));
         for (column, codec) in &self.codec {
             options = match column {
                 Some(column) => options.with_column_codec(column, codec),
@@ -90,6 +97,15 @@ fn codec(text: &str) -> timepack::Result<(Option<String>, String)> {
         text.rsplit_once('=').map_or((None, text), |(column, name)| (Some(column), name));
     WriteOptions::new().with_option("codec", name)?;
     Ok((column.map(str::to_owned), name.to_owned()))
+}
+
+fn max_error(text: &str) -> Result<(String, f64), &'static str> {
+    let parsed = text
+        .rsplit_once('=')
+        .and_then(|(column, bound)| Some((column.to_owned(), bound.parse::<f64>().ok()?)));
+    parsed
+        .filter(|(_, bound)| bound.is_finite() && *bound >= 0.0)
+        .ok_or("give a column and a number from zero up, as in celsius=0.05")
 }
 
 fn codec_help() -> String {

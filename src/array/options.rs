@@ -1,6 +1,6 @@
 //! What a user can ask of the encoder, and what that means for each column.
 
-use arrow::datatypes::{DataType, Fields};
+use arrow::datatypes::{DataType, Field, Fields};
 use timepack_codecs::Level;
 
 use super::column_codec::ColumnCodec;
@@ -22,6 +22,7 @@ pub struct WriteOptions {
     column_codecs: Vec<(String, String)>,
     time: Option<String>,
     series: Vec<String>,
+    max_errors: Vec<(String, f64)>,
 }
 
 /// [`WriteOptions`] checked against a schema.
@@ -29,6 +30,8 @@ pub(crate) struct TablePlan {
     pub columns: Vec<ColumnPlan>,
     pub time: Option<usize>,
     pub series: Vec<usize>,
+    /// The lossy columns, with bounds in their own units.
+    pub max_errors: Vec<(usize, f64)>,
 }
 
 impl TablePlan {
@@ -90,8 +93,18 @@ impl WriteOptions {
         self
     }
 
+    /// Stores `column` with loss: no value moves by more than `bound`, in the column's own units (for
+    /// times, ticks of their unit). Nulls, NaN and infinities are kept.
+    #[must_use]
+    pub fn with_max_error(mut self, column: impl Into<String>, bound: f64) -> Self {
+        let column = column.into();
+        self.max_errors.retain(|earlier| earlier.0 != column);
+        self.max_errors.push((column, bound));
+        self
+    }
+
     /// Sets an option from text, as `COPY ... OPTIONS` gives it: `level`, `time`, `series` (a comma
-    /// list) or `codec` (a comma list of `NAME` or `COLUMN=NAME`).
+    /// list), `codec` (a comma list of `NAME` or `COLUMN=NAME`) or `max_error` (of `COLUMN=E`).
     pub fn with_option(self, key: &str, value: &str) -> Result<Self> {
         let mut items = value.split(',').map(str::trim).filter(|item| !item.is_empty());
         match key {
@@ -113,8 +126,17 @@ impl WriteOptions {
                     None => options.with_codec(codec),
                 })
             }),
+            "max_error" | "max-error" => items.try_fold(self, |options, item| {
+                let parsed = item
+                    .rsplit_once('=')
+                    .and_then(|(column, bound)| Some((column.trim(), bound.trim().parse().ok()?)));
+                let (column, bound) = parsed.ok_or_else(|| {
+                    Error::invalid(format_args!("{item:?} is not of the form COLUMN=E"))
+                })?;
+                Ok(options.with_max_error(column, check_bound(bound)?))
+            }),
             _ => Err(Error::invalid(format_args!(
-                "no option is called {key:?}; choose from level, codec, time, series"
+                "no option is called {key:?}; choose from level, codec, time, series, max_error"
             ))),
         }
     }
@@ -149,7 +171,15 @@ impl WriteOptions {
                 (columns[index].codec, columns[index].insists) = (Some(codec), true);
             }
         }
-        Ok(TablePlan { columns, time, series })
+        let mut max_errors = Vec::new();
+        for (name, bound) in &self.max_errors {
+            for index in find(fields, name)? {
+                columns[index].numbers.max_error =
+                    Some(stored_bound(&fields[index], check_bound(*bound)?)?);
+                max_errors.extend((*bound > 0.0).then_some((index, *bound)));
+            }
+        }
+        Ok(TablePlan { columns, time, series, max_errors })
     }
 }
 
@@ -157,6 +187,37 @@ impl WriteOptions {
 pub fn sort_columns(options: &WriteOptions, fields: &Fields) -> Result<Vec<usize>> {
     let plan = options.plan(fields)?;
     Ok(if plan.series.is_empty() { Vec::new() } else { plan.order() })
+}
+
+fn check_bound(bound: f64) -> Result<f64> {
+    let is_valid = bound.is_finite() && bound >= 0.0;
+    is_valid.then_some(bound).ok_or_else(|| {
+        Error::invalid(format_args!("a maximum error must be zero or more, not {bound}"))
+    })
+}
+
+/// `bound` in terms of the numbers that `field` stores.
+fn stored_bound(field: &Field, bound: f64) -> Result<f64> {
+    match field.data_type() {
+        DataType::Decimal32(_, scale)
+        | DataType::Decimal64(_, scale)
+        | DataType::Decimal128(_, scale) => {
+            // Moving the point in the text keeps 0.29 at 29 hundredths, where multiplying gives 28.99.
+            let moved = format!("{bound}e{scale}").parse::<f64>().map_err(Error::invalid)?;
+            Ok(moved.min(f64::MAX))
+        }
+        // Whole days are all that `Date64` may hold.
+        other
+            if !matches!(other, DataType::Boolean | DataType::Date64)
+                && Kind::of(other).number_type().is_some() =>
+        {
+            Ok(bound)
+        }
+        other => Err(Error::invalid(format_args!(
+            "column {:?} holds {other}; a maximum error needs numbers or times",
+            field.name()
+        ))),
+    }
 }
 
 /// Every column called `name`; at least one.

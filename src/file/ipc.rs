@@ -5,11 +5,12 @@ use std::collections::HashMap;
 use std::io::Write;
 
 use arrow::datatypes::Schema;
-use arrow::ipc::convert::{IpcSchemaEncoder, metadata_to_fb};
+use arrow::ipc::convert::metadata_to_fb;
 use arrow::ipc::{self, Block, FieldNode, MessageHeader, MetadataVersion};
 use flatbuffers::{FlatBufferBuilder, UnionWIPOffset, WIPOffset};
 use twox_hash::XxHash3_128;
 
+use super::ipc_schema::build_schema;
 use crate::array::extension::METADATA_KEY;
 use crate::{Error, ErrorKind, Result};
 
@@ -40,8 +41,7 @@ fn len_of(parts: &[&[u8]]) -> u64 {
 impl<W: Write> IpcWriter<W> {
     pub fn new(out: W, schema: Schema) -> Result<Self> {
         let mut builder = FlatBufferBuilder::new();
-        let header =
-            IpcSchemaEncoder::new().schema_to_fb_offset(&mut builder, &schema).as_union_value();
+        let header = build_schema(&mut builder, &schema)?.as_union_value();
         let mut writer =
             Self { out, schema, position: 0, digest: XxHash3_128::new(), blocks: Vec::new() };
         writer.put_padded(&[MAGIC])?;
@@ -126,11 +126,12 @@ impl<W: Write> IpcWriter<W> {
     /// Writes the footer with `metadata`, and returns the output and its length.
     pub fn finish(mut self, metadata: &HashMap<String, String>) -> Result<(W, u64)> {
         let mut builder = FlatBufferBuilder::new();
+        let schema = Some(build_schema(&mut builder, &self.schema)?);
         let arguments = ipc::FooterArgs {
             version: MetadataVersion::V5,
             dictionaries: Some(builder.create_vector::<Block>(&[])),
             recordBatches: Some(builder.create_vector(&self.blocks)),
-            schema: Some(IpcSchemaEncoder::new().schema_to_fb_offset(&mut builder, &self.schema)),
+            schema,
             custom_metadata: Some(metadata_to_fb(&mut builder, metadata)),
         };
         let footer = ipc::Footer::create(&mut builder, &arguments);

@@ -5,6 +5,7 @@ pub(crate) mod candidate;
 pub(crate) mod entry;
 pub(crate) mod info;
 mod ipc;
+mod ipc_schema;
 pub(crate) mod open_file;
 mod order;
 mod pipeline;

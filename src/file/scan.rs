@@ -24,7 +24,7 @@ const MOST_FALLBACK_ROWS: usize = 4 * PAGE_LEN;
 pub struct ScanCounts {
     /// Bytes fetched, not counting the footer.
     pub bytes_read: u64,
-    /// Files, or partitions' shares of files, that statistics ruled out whole.
+    /// Files that statistics ruled out whole.
     pub files_skipped: u64,
     /// Chunks of rows that statistics ruled out.
     pub chunks_skipped: u64,

@@ -70,7 +70,10 @@ impl Selector {
             counts: ScanCounts::default(),
         };
         selector.set_condition(&condition);
-        selector.counts.files_skipped = (selector.condition == Condition::Always(false)).into();
+        // Of the partitions that share a file, the first one counts it.
+        let is_first = selector.rows.first().is_some_and(|rows| rows.start == 0);
+        selector.counts.files_skipped =
+            (is_first && selector.condition == Condition::Always(false)).into();
         selector
     }
 

@@ -27,7 +27,7 @@ pub struct Written {
     pub rows: u64,
     /// Its size.
     pub bytes: u64,
-    /// Whether the rows ascend by the series columns and then by time, which the file then records.
+    /// Whether the rows ascend by the series columns and then by time.
     pub in_order: bool,
 }
 
@@ -77,7 +77,7 @@ impl<W: Write> Writer<W> {
             time: plan.time,
             series: plan.series,
             order: order.clone(),
-            max_errors: Vec::new(),
+            max_errors: plan.max_errors,
             stripes: Vec::new(),
         };
         let ipc = IpcWriter::new(out, physical_schema(&chunk_fields, &root))?;
@@ -125,8 +125,12 @@ impl<W: Write> Writer<W> {
         let Output { stripe, mut ipc, mut root, chunk_fields, .. } = self.output;
         stripe.write(&mut ipc, &mut root)?;
         root.id = ipc.digest();
+        // The order was verified on the original values, so it ends at the first lossy column.
+        let in_order = !root.order.is_empty();
+        let is_exact = |column: &&usize| root.max_errors.iter().all(|lossy| lossy.0 != **column);
+        root.order = root.order.iter().take_while(is_exact).copied().collect();
         let (out, bytes) = ipc.finish(&root.to_metadata(&chunk_fields))?;
-        Ok((out, Written { rows: root.rows(), bytes, in_order: !root.order.is_empty() }))
+        Ok((out, Written { rows: root.rows(), bytes, in_order }))
     }
 
     #[cfg(feature = "datafusion")]

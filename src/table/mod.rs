@@ -17,6 +17,7 @@ pub(crate) mod sort;
 mod source;
 mod statistics;
 mod translate;
+mod zone_casts;
 
 use std::sync::Arc;
 
@@ -61,6 +62,7 @@ pub fn install(session: &SessionContext) -> Result<()> {
         let paths = Arc::new(factory::PathTables(state.runtime_env().clone()));
         let catalogs = DynamicFileCatalog::new(state.catalog_list().clone(), paths);
         state.register_catalog_list(Arc::new(catalogs));
+        state.add_analyzer_rule(Arc::new(zone_casts::KeepZoneCasts));
     }
     state.config_mut().options_mut().optimizer.enable_aggregate_dynamic_filter_pushdown = false;
     Ok(())

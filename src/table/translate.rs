@@ -28,8 +28,6 @@ pub(super) type Expression = Arc<dyn PhysicalExpr>;
 #[derive(Clone, Copy)]
 pub(super) struct Translator<'a> {
     schema: &'a Schema,
-    /// Sorts tell the two zeros apart and comparisons do not, so a threshold of zero proves nothing.
-    from_sort_or_join: bool,
 }
 
 /// A column, and the casts around it from the outside in.
@@ -72,7 +70,7 @@ fn is_float_zero(value: &ScalarValue) -> bool {
 
 impl<'a> Translator<'a> {
     pub fn new(schema: &'a Schema) -> Self {
-        Self { schema, from_sort_or_join: false }
+        Self { schema }
     }
 
     /// The rows that `filter` keeps.
@@ -87,9 +85,7 @@ impl<'a> Translator<'a> {
 
     fn try_predicate(self, expression: &Expression) -> Option<Predicate> {
         if let Some(dynamic) = expression.downcast_ref::<DynamicFilterPhysicalExpr>() {
-            return Some(
-                Self { from_sort_or_join: true, ..self }.predicate(&dynamic.current().ok()?),
-            );
+            return Some(self.predicate(&dynamic.current().ok()?));
         }
         if let Some(binary) = expression.downcast_ref::<BinaryExpr>() {
             match binary.op() {
@@ -214,11 +210,7 @@ impl<'a> Translator<'a> {
                 let inner = self.predicate(left);
                 Some(if *value == (comparison == Comparison::Eq) { inner } else { !inner })
             }
-            _ if !self.is_comparable(left, value)
-                || self.from_sort_or_join && is_float_zero(value) =>
-            {
-                None
-            }
+            _ if !self.is_comparable(left, value) => None,
             _ => self.operand(left)?.is_among(compared(&value.to_array().ok()?, comparison).ok()?),
         }
     }

@@ -11,7 +11,10 @@ fn sample() -> RecordBatch {
     let base = readings(200);
     let names = base.schema_ref().fields().iter().map(|field| field.name().clone());
     let other = array(IntervalYearMonthArray::from_iter_values(0..200));
-    RecordBatch::try_from_iter(names.zip(base.columns().iter().cloned()).chain([("months".to_owned(), other)])).unwrap()
+    RecordBatch::try_from_iter(
+        names.zip(base.columns().iter().cloned()).chain([("months".to_owned(), other)]),
+    )
+    .unwrap()
 }
 
 fn altered(bytes: &[u8], at: usize, flip: u8) -> Bytes {
@@ -23,7 +26,11 @@ fn cut_at_every_length() {
     let file = packed(&sample());
     for len in 0..file.len() {
         let error = read(&file.slice(..len), &ReadOptions::new()).unwrap_err();
-        assert_eq!(error.kind(), if len < 6 { ErrorKind::NotTimepack } else { ErrorKind::Damaged }, "{len}: {error}");
+        assert_eq!(
+            error.kind(),
+            if len < 6 { ErrorKind::NotTimepack } else { ErrorKind::Damaged },
+            "{len}: {error}"
+        );
     }
 }
 
@@ -41,7 +48,14 @@ fn altered_at_every_byte() {
             }
         }
     }
-    let chunk_bytes: u64 = Reader::from_bytes(file).unwrap().info().unwrap().columns.iter().map(|column| column.bytes).sum();
+    let chunk_bytes: u64 = Reader::from_bytes(file)
+        .unwrap()
+        .info()
+        .unwrap()
+        .columns
+        .iter()
+        .map(|column| column.bytes)
+        .sum();
     assert!(refused > 2 * chunk_bytes);
 }
 
@@ -49,10 +63,14 @@ fn altered_at_every_byte() {
 fn a_chunk_on_its_own_notices_any_change() {
     let batch = sample();
     for (field, values) in batch.schema().fields().iter().zip(batch.columns()) {
-        let (field, chunks) = EncodedArray::encode(field.clone(), values, &WriteOptions::new()).unwrap().to_arrow();
+        let (field, chunks) =
+            EncodedArray::encode(field.clone(), values, &WriteOptions::new()).unwrap().to_arrow();
         let chunk = chunks.value(0);
-        for damaged in (0..chunk.len()).flat_map(|at| [altered(chunk, at, 4), Bytes::copy_from_slice(&chunk[..at])]) {
-            let error = EncodedArray::from_arrow(&field, &BinaryArray::from_iter_values([damaged])).unwrap_err();
+        for damaged in (0..chunk.len())
+            .flat_map(|at| [altered(chunk, at, 4), Bytes::copy_from_slice(&chunk[..at])])
+        {
+            let error = EncodedArray::from_arrow(&field, &BinaryArray::from_iter_values([damaged]))
+                .unwrap_err();
             assert_eq!(error.kind(), ErrorKind::Damaged);
         }
     }
@@ -61,8 +79,13 @@ fn a_chunk_on_its_own_notices_any_change() {
 #[test]
 fn an_error_names_the_column_and_chunk() {
     let file = packed(&column(Int64Array::from(Random(1).walk(3 * CHUNK, 99))));
-    let error = read(&altered(&file, file.len() / 2, 1), &ReadOptions::new()).unwrap_err().to_string();
-    assert!(error.starts_with("the file in memory: column \"x\", chunk 1: page ") && error.contains("checksum"), "{error}");
+    let error =
+        read(&altered(&file, file.len() / 2, 1), &ReadOptions::new()).unwrap_err().to_string();
+    assert!(
+        error.starts_with("the file in memory: column \"x\", chunk 1: page ")
+            && error.contains("checksum"),
+        "{error}"
+    );
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod counting_store;
 mod damage;
 mod encoded;
 mod files;
+mod lossy;
 mod pushdown;
 mod reads;
 mod round_trip;

@@ -28,12 +28,24 @@ async fn session(partitions: usize) -> Session {
 
 /// The mean bytes in a page of each column.
 fn page_bytes() -> Vec<u64> {
-    Reader::from_bytes(FILE.clone()).unwrap().info().unwrap().columns.iter().map(|column| column.bytes / (ROWS / PAGE) as u64).collect()
+    Reader::from_bytes(FILE.clone())
+        .unwrap()
+        .info()
+        .unwrap()
+        .columns
+        .iter()
+        .map(|column| column.bytes / (ROWS / PAGE) as u64)
+        .collect()
 }
 
 #[tokio::test]
 async fn one_hour_of_one_column_reads_and_decodes_only_its_pages() {
-    assert!(Reader::from_bytes(FILE.clone()).unwrap().info().unwrap().columns[0].codecs.keys().eq(&["elias-fano"]));
+    assert!(
+        Reader::from_bytes(FILE.clone()).unwrap().info().unwrap().columns[0]
+            .codecs
+            .keys()
+            .eq(&["elias-fano"])
+    );
     for partitions in [1, 4] {
         let session = session(partitions).await;
         // Rows 460,800 to 464,399: the end of page 112 and the start of page 113.
@@ -42,8 +54,13 @@ async fn one_hour_of_one_column_reads_and_decodes_only_its_pages() {
         assert_eq!(concat_batches(&expected.schema(), &hour.batches).unwrap(), expected);
 
         assert_eq!((hour.metric("chunks_skipped"), hour.metric("pages_skipped")), (17, 14));
-        assert_eq!((hour.metric("pages_searched"), hour.metric("pages_decoded")), (2, 2), "times are searched, and only rpm is decoded");
-        let (needed, read) = (2 * (page_bytes()[0] + page_bytes()[2]), hour.metric("bytes_read") as u64);
+        assert_eq!(
+            (hour.metric("pages_searched"), hour.metric("pages_decoded")),
+            (2, 2),
+            "times are searched, and only rpm is decoded"
+        );
+        let (needed, read) =
+            (2 * (page_bytes()[0] + page_bytes()[2]), hour.metric("bytes_read") as u64);
         assert!(read < needed + 2000, "{read} bytes read for {needed}");
         assert!(session.store.take_bytes_read() <= read + FOOTER_READ);
         assert!(read < FILE.len() as u64 / 150);
@@ -54,7 +71,8 @@ async fn one_hour_of_one_column_reads_and_decodes_only_its_pages() {
 #[tokio::test]
 async fn pages_that_match_wholly_are_not_tested() {
     let session = session(1).await;
-    let days = session.run("SELECT count(*) FROM t WHERE ts >= '2026-01-02' AND ts < '2026-01-12'").await;
+    let days =
+        session.run("SELECT count(*) FROM t WHERE ts >= '2026-01-02' AND ts < '2026-01-12'").await;
     assert_eq!(days.rows, ["864000"]);
     assert_eq!((days.metric("pages_searched"), days.metric("pages_decoded")), (2, 0));
     assert!((days.metric("bytes_read") as u64) < 2 * page_bytes()[0] + 3000);
@@ -64,7 +82,12 @@ async fn pages_that_match_wholly_are_not_tested() {
 async fn a_tag_is_matched_on_its_dictionary_codes() {
     let site = session(1).await.run("SELECT rpm FROM t WHERE site = 'site 042'").await;
     assert_eq!(site.rows.len(), 10_000);
-    assert_eq!((site.metric("chunks_skipped"), site.metric("pages_decoded")), (17, 3));
+    assert_eq!(site.metric("chunks_skipped"), 17);
+    assert_eq!(
+        site.metric("pages_decoded") + site.metric("pages_searched"),
+        3 + 2,
+        "three pages of rpm, and the two of site that hold others too"
+    );
 }
 
 #[tokio::test]
@@ -79,7 +102,8 @@ async fn a_projection_reads_one_column_and_a_limit_one_page() {
 
 #[tokio::test]
 async fn statistics_answer_without_a_scan() {
-    let summary = session(2).await.run("SELECT count(*), count(celsius), min(site), max(site) FROM t").await;
+    let summary =
+        session(2).await.run("SELECT count(*), count(celsius), min(site), max(site) FROM t").await;
     assert_eq!(summary.rows, [format!("{ROWS},{},site 000,site 117", ROWS - ROWS.div_ceil(97))]);
     assert_eq!(summary.metric("bytes_read"), 0);
 }
@@ -88,7 +112,10 @@ async fn statistics_answer_without_a_scan() {
 async fn several_partitions_share_one_file() {
     for partitions in [2, 3, 7] {
         let scan = session(partitions).await.run("SELECT count(*) FROM t WHERE rpm % 2 < 5").await;
-        assert_eq!((scan.rows[0].clone(), scan.metric("pages_decoded")), (ROWS.to_string(), ROWS / PAGE));
+        assert_eq!(
+            (scan.rows[0].clone(), scan.metric("pages_decoded")),
+            (ROWS.to_string(), ROWS / PAGE)
+        );
         assert!(scan.plan_text().contains(&format!("{partitions} groups")), "{}", scan.plan_text());
     }
 }
@@ -100,13 +127,24 @@ async fn files_outside_a_range_cost_only_their_footer() {
     session.store.take_reads();
     let day = session.run("SELECT celsius FROM t WHERE CAST(ts AS DATE) = DATE '2026-01-03'").await;
     assert_eq!((day.rows.len(), day.metric("files_skipped")), (86_400, 3));
-    assert!(session.store.take_reads().iter().all(|read| read.path == "t/002.timepack" || read.bytes == FOOTER_READ));
+    assert!(
+        session
+            .store
+            .take_reads()
+            .iter()
+            .all(|read| read.path == "t/002.timepack" || read.bytes == FOOTER_READ)
+    );
 }
 
 #[tokio::test]
 async fn a_sparse_selection_uses_direct_access() {
     let session = Session::new(1);
-    session.create("t", [pack(&[READINGS.slice(0, CHUNK)], &WriteOptions::new().with_level(Level::Seek))]).await;
+    session
+        .create(
+            "t",
+            [pack(&[READINGS.slice(0, CHUNK)], &WriteOptions::new().with_level(Level::Seek))],
+        )
+        .await;
     let second = session.run("SELECT celsius, rpm FROM t WHERE ts BETWEEN '2026-01-01 03:00:00' AND '2026-01-01 03:00:00.999'").await;
     assert_eq!(second.batches, [READINGS.project(&[1, 2]).unwrap().slice(10_800, 1)]);
     assert_eq!((second.metric("values_accessed"), second.metric("pages_decoded")), (2, 0));
@@ -126,7 +164,11 @@ async fn top_k_and_joins_prune_as_they_run() {
 
 #[tokio::test]
 async fn explain_analyze_shows_what_was_skipped() {
-    let text = session(1).await.rows("EXPLAIN ANALYZE SELECT rpm FROM t WHERE site = 'site 042'").await.concat();
+    let text = session(1)
+        .await
+        .rows("EXPLAIN ANALYZE SELECT rpm FROM t WHERE site = 'site 042'")
+        .await
+        .concat();
     for shown in ["chunks_skipped=17", "pages_skipped=13", "fragments_skipped=", "bytes_read="] {
         assert!(text.contains(shown), "{shown} is not in {text}");
     }
@@ -135,10 +177,18 @@ async fn explain_analyze_shows_what_was_skipped() {
 #[tokio::test]
 async fn opening_takes_at_most_two_reads() {
     let session = Session::new(1);
-    let wide = RecordBatch::try_from_iter((0..500).map(|index| (format!("c{index}"), array(Int8Array::from(vec![1]))))).unwrap();
+    let wide = RecordBatch::try_from_iter(
+        (0..500).map(|index| (format!("c{index}"), array(Int8Array::from(vec![1])))),
+    )
+    .unwrap();
     for (file, reads) in [(FILE.clone(), 1), (packed(&wide), 2)] {
         session.put("file", file).await;
-        AsyncReader::open(session.store.clone(), &session.store.head(&"file".into()).await.unwrap()).await.unwrap();
+        AsyncReader::open(
+            session.store.clone(),
+            &session.store.head(&"file".into()).await.unwrap(),
+        )
+        .await
+        .unwrap();
         assert_eq!(session.store.take_reads().len(), reads);
     }
 }
@@ -150,14 +200,40 @@ async fn the_async_reader_fetches_row_ranges_in_few_round_trips() {
     let reader = AsyncReader::open(session.store.clone(), &object).await.unwrap();
     session.store.take_reads();
 
-    let mut stream = reader.read(&ReadOptions::new().with_columns([2, 1]).with_rows(1_100_000..1_100_100)).unwrap();
-    assert_eq!(stream.try_next().await.unwrap().unwrap(), READINGS.project(&[2, 1]).unwrap().slice(1_100_000, 100));
+    let mut stream = reader
+        .read(&ReadOptions::new().with_columns([2, 1]).with_rows(1_100_000..1_100_100))
+        .unwrap();
+    assert_eq!(
+        stream.try_next().await.unwrap().unwrap(),
+        READINGS.project(&[2, 1]).unwrap().slice(1_100_000, 100)
+    );
     assert_eq!(stream.try_next().await.unwrap(), None);
     let reads = session.store.take_reads();
     assert_eq!(reads.len(), 3, "entries, directories, pages");
     assert_eq!(reads.iter().map(|read| read.bytes).sum::<u64>(), stream.counts().bytes_read);
 
-    let everything: Vec<RecordBatch> = reader.read(&ReadOptions::new()).unwrap().try_collect().await.unwrap();
+    let everything: Vec<RecordBatch> =
+        reader.read(&ReadOptions::new()).unwrap().try_collect().await.unwrap();
     assert!(concat_batches(reader.schema(), &everything).unwrap() == *READINGS);
     assert!(session.store.take_reads().len() <= 7);
+}
+
+#[tokio::test]
+async fn neats_fragments_answer_a_threshold_without_their_residuals() {
+    let wave = (0..CHUNK).map(|row| ((row as f64 / 300.0).sin() * 1000.0).round() / 10.0);
+    let expected = wave.clone().filter(|&value| value > 99.5).count();
+    let session = Session::new(1);
+    session
+        .create(
+            "t",
+            [pack(
+                &[column(Float64Array::from_iter_values(wave))],
+                &WriteOptions::new().with_codec("neats"),
+            )],
+        )
+        .await;
+    let peaks = session.run("SELECT count(*) FROM t WHERE x > 99.5").await;
+    assert_eq!(peaks.rows, [expected.to_string()]);
+    assert_eq!((peaks.metric("pages_searched"), peaks.metric("pages_decoded")), (16, 0));
+    assert!(peaks.metric("fragments_skipped") > 50);
 }

@@ -33,7 +33,10 @@ impl Ran {
     pub fn metric(&self, name: &str) -> usize {
         let mut sum = 0;
         let add = |node: &Arc<dyn ExecutionPlan>| {
-            sum += node.metrics().and_then(|metrics| metrics.sum_by_name(name)).map_or(0, |value| value.as_usize());
+            sum += node
+                .metrics()
+                .and_then(|metrics| metrics.sum_by_name(name))
+                .map_or(0, |value| value.as_usize());
             Ok(TreeNodeRecursion::Continue)
         };
         self.plan.apply(add).unwrap();
@@ -47,15 +50,29 @@ impl Ran {
 
 fn to_rows(batch: &RecordBatch) -> Vec<String> {
     let options = FormatOptions::new().with_null("NULL");
-    let columns: Vec<_> = batch.columns().iter().map(|column| ArrayFormatter::try_new(column, &options).unwrap()).collect();
-    (0..batch.num_rows()).map(|row| columns.iter().map(|column| column.value(row).to_string()).collect::<Vec<_>>().join(",")).collect()
+    let columns: Vec<_> = batch
+        .columns()
+        .iter()
+        .map(|column| ArrayFormatter::try_new(column, &options).unwrap())
+        .collect();
+    (0..batch.num_rows())
+        .map(|row| {
+            columns.iter().map(|column| column.value(row).to_string()).collect::<Vec<_>>().join(",")
+        })
+        .collect()
 }
 
 impl Session {
     pub fn new(partitions: usize) -> Self {
-        let config = SessionConfig::new().with_target_partitions(partitions).with_repartition_file_min_size(1);
-        let (context, store) = (SessionContext::new_with_config(config), Arc::new(CountingStore::default()));
-        context.register_object_store(ObjectStoreUrl::parse("mem://test").unwrap().as_ref(), store.clone());
+        let config = SessionConfig::new()
+            .with_target_partitions(partitions)
+            .with_repartition_file_min_size(1);
+        let (context, store) =
+            (SessionContext::new_with_config(config), Arc::new(CountingStore::default()));
+        context.register_object_store(
+            ObjectStoreUrl::parse("mem://test").unwrap().as_ref(),
+            store.clone(),
+        );
         timepack::install(&context).unwrap();
         Self { context, store }
     }
@@ -99,7 +116,11 @@ impl Session {
     /// The rows of `t` that pass `filter`, counted both by reading them and by `count(*)`.
     pub async fn count(&self, filter: &str) -> usize {
         let count = self.rows(&format!("SELECT * FROM t WHERE {filter}")).await.len();
-        assert_eq!(self.rows(&format!("SELECT count(*) FROM t WHERE {filter}")).await, [count.to_string()], "{filter}");
+        assert_eq!(
+            self.rows(&format!("SELECT count(*) FROM t WHERE {filter}")).await,
+            [count.to_string()],
+            "{filter}"
+        );
         count
     }
 }

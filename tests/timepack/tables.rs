@@ -46,7 +46,10 @@ pub fn array(values: impl Array + 'static) -> ArrayRef {
 }
 
 pub fn table(columns: impl IntoIterator<Item = (&'static str, ArrayRef)>) -> RecordBatch {
-    RecordBatch::try_from_iter_with_nullable(columns.into_iter().map(|(name, column)| (name, column, true))).unwrap()
+    RecordBatch::try_from_iter_with_nullable(
+        columns.into_iter().map(|(name, column)| (name, column, true)),
+    )
+    .unwrap()
 }
 
 /// One column, called `x`.
@@ -57,13 +60,23 @@ pub fn column(values: impl Array + 'static) -> RecordBatch {
 /// Readings about a second apart, at irregular times.
 pub fn readings(rows: usize) -> RecordBatch {
     let mut random = Random(1);
-    let times: Vec<i64> = (0..rows as i64).map(|row| NEW_YEAR + 1000 * row + random.below(1000) as i64).collect();
-    let celsius = random.walk(rows, 9).into_iter().enumerate().map(|(row, units)| (row % 97 != 0).then_some(units as f64 / 100.0));
+    let times: Vec<i64> =
+        (0..rows as i64).map(|row| NEW_YEAR + 1000 * row + random.below(1000) as i64).collect();
+    let celsius = random
+        .walk(rows, 9)
+        .into_iter()
+        .enumerate()
+        .map(|(row, units)| (row % 97 != 0).then_some(units as f64 / 100.0));
     table([
         ("ts", array(TimestampMillisecondArray::from(times))),
         ("celsius", array(Float64Array::from_iter(celsius))),
         ("rpm", array(Int64Array::from(random.walk(rows, 40)))),
-        ("site", array(StringArray::from_iter_values((0..rows).map(|row| format!("site {:03}", row / 10_000))))),
+        (
+            "site",
+            array(StringArray::from_iter_values(
+                (0..rows).map(|row| format!("site {:03}", row / 10_000)),
+            )),
+        ),
     ])
 }
 
@@ -87,8 +100,14 @@ pub fn read(file: &Bytes, options: &ReadOptions) -> timepack::Result<RecordBatch
 pub fn assert_round_trips(batch: &RecordBatch, options: &WriteOptions) {
     let file = pack(std::slice::from_ref(batch), options);
     let mut offset = 0;
-    for part in Reader::from_bytes(file).unwrap().read(&ReadOptions::new()).unwrap().map(Result::unwrap) {
-        assert!(part == batch.slice(offset, part.num_rows()), "{} differs after row {offset} with {options:?}", batch.schema());
+    for part in
+        Reader::from_bytes(file).unwrap().read(&ReadOptions::new()).unwrap().map(Result::unwrap)
+    {
+        assert!(
+            part == batch.slice(offset, part.num_rows()),
+            "{} differs after row {offset} with {options:?}",
+            batch.schema()
+        );
         offset += part.num_rows();
     }
     assert_eq!(offset, batch.num_rows());

@@ -5,10 +5,16 @@ use crate::run::Folder;
 /// The type of a column with these cells, and the cells as they come back.
 fn pack_column(cells: &[&str]) -> (String, Vec<String>) {
     let folder = Folder::new();
-    folder.write("in.csv", cells.iter().fold("x,y\n".to_owned(), |text, cell| text + cell + ",0\n"));
+    folder
+        .write("in.csv", cells.iter().fold("x,y\n".to_owned(), |text, cell| text + cell + ",0\n"));
     folder.succeed(&["pack", "in.csv", "-o", "x.timepack"]);
     folder.succeed(&["unpack", "x.timepack", "-o", "out.csv"]);
-    let back = folder.read("out.csv").lines().skip(1).map(|line| line.strip_suffix(",0").unwrap().to_owned()).collect();
+    let back = folder
+        .read("out.csv")
+        .lines()
+        .skip(1)
+        .map(|line| line.strip_suffix(",0").unwrap().to_owned())
+        .collect();
     (folder.inspect("x.timepack")["columns"][0]["type"].as_str().unwrap().to_owned(), back)
 }
 
@@ -33,22 +39,36 @@ fn types_that_keep_every_cell() {
         ("Utf8", &["1600-01-01T00:00:00", "2026-01-01T00:00:00.000000001"]),
         ("Utf8", &["-", "\"a,\"\"b\""]),
     ] {
-        assert_eq!(pack_column(cells), (data_type.to_owned(), cells.iter().map(|&cell| cell.to_owned()).collect()));
+        assert_eq!(
+            pack_column(cells),
+            (data_type.to_owned(), cells.iter().map(|&cell| cell.to_owned()).collect())
+        );
     }
 }
 
 #[test]
 fn a_cell_far_down_widens_the_type() {
     let (data_type, back) = pack_column(&[vec!["1"; 20_000], vec!["2.5"]].concat());
-    assert_eq!((data_type.as_str(), back[0].as_str(), back[20_000].as_str()), ("Float64", "1.0", "2.5"));
+    assert_eq!(
+        (data_type.as_str(), back[0].as_str(), back[20_000].as_str()),
+        ("Float64", "1.0", "2.5")
+    );
 }
 
 #[test]
 fn offsets_give_one_instant_and_no_digit_is_dropped() {
-    let cells = [vec!["2025-01-01T00:00Z"], vec!["2025-01-01T02:00:00+02:00"; 20_000], vec!["2024-12-31 19:00:00.000000001-0500"]].concat();
+    let cells = [
+        vec!["2025-01-01T00:00Z"],
+        vec!["2025-01-01T02:00:00+02:00"; 20_000],
+        vec!["2024-12-31 19:00:00.000000001-0500"],
+    ]
+    .concat();
     let (data_type, back) = pack_column(&cells);
     assert_eq!(data_type, "Timestamp(ns, \"UTC\")");
-    assert_eq!([&back[0], &back[1], &back[20_001]], ["2025-01-01T00:00:00Z", "2025-01-01T00:00:00Z", "2025-01-01T00:00:00.000000001Z"]);
+    assert_eq!(
+        [&back[0], &back[1], &back[20_001]],
+        ["2025-01-01T00:00:00Z", "2025-01-01T00:00:00Z", "2025-01-01T00:00:00.000000001Z"]
+    );
 }
 
 #[test]
@@ -64,7 +84,12 @@ fn tabs_marks_line_ends_and_several_files() {
 #[test]
 fn what_is_not_clean_is_refused() {
     let folder = Folder::new();
-    for (content, message) in [(&b"a,b\n1,2\n3\n"[..], "line 3"), (b"a,b\n\xe9,2\n", "UTF-8"), (b"", "it is empty"), (b"{\"a\": 1}\n", "JSON")] {
+    for (content, message) in [
+        (&b"a,b\n1,2\n3\n"[..], "line 3"),
+        (b"a,b\n\xe9,2\n", "UTF-8"),
+        (b"", "it is empty"),
+        (b"{\"a\": 1}\n", "JSON"),
+    ] {
         folder.write("in.csv", content);
         folder.assert_fails(&["pack", "in.csv", "-o", "x.timepack"], 1, message);
     }

@@ -28,13 +28,23 @@ fn every_output_format_packs_to_the_same_file() {
         folder.succeed(&["unpack", "m.timepack", "-o", name]);
     }
     for name in ["out.csv", "out.arrow", "out.parquet", "m.timepack"] {
-        let ran = folder.run_with_input(&["pack", "-", "-o", "again.timepack", "--force"], &std::fs::read(folder.path(name)).unwrap());
-        assert!(ran.stdout.is_empty() && ran.stderr.starts_with("again.timepack: 4 rows, "), "{ran:?}");
+        let ran = folder.run_with_input(
+            &["pack", "-", "-o", "again.timepack", "--force"],
+            &std::fs::read(folder.path(name)).unwrap(),
+        );
+        assert!(
+            ran.stdout.is_empty() && ran.stderr.starts_with("again.timepack: 4 rows, "),
+            "{ran:?}"
+        );
         assert!(std::fs::read(folder.path("again.timepack")).unwrap() == packed, "{name}");
     }
     assert_eq!(folder.read("out.csv"), METERS);
     folder.succeed(&["unpack", "m.timepack", "-o", "out.jsonl"]);
-    let kilowatts: Vec<_> = folder.read("out.jsonl").lines().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap()["kw"].clone()).collect();
+    let kilowatts: Vec<_> = folder
+        .read("out.jsonl")
+        .lines()
+        .map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap()["kw"].clone())
+        .collect();
     assert_eq!(kilowatts, [json!(1.5), json!("NaN"), json!(null), json!(0.25)]);
 }
 
@@ -42,21 +52,58 @@ fn every_output_format_packs_to_the_same_file() {
 fn series_are_sorted_stably_and_recorded() {
     let folder = with_meters();
     assert_eq!(folder.inspect("m.timepack")["order"], json!([]));
-    folder.succeed(&["pack", "m.timepack", "-o", "m.timepack", "--force", "--series", "host", "--time", "ts"]);
+    folder.succeed(&[
+        "pack",
+        "m.timepack",
+        "-o",
+        "m.timepack",
+        "--force",
+        "--series",
+        "host",
+        "--time",
+        "ts",
+    ]);
     assert_eq!(folder.inspect("m.timepack")["order"], json!(["host", "ts"]));
-    assert_eq!(folder.succeed(&["sql", "SELECT host, kw FROM 'm.timepack'", "--format", "csv"]), "host,kw\na,NaN\na,0.25\nb,\nb,1.5\n");
+    assert_eq!(
+        folder.succeed(&["sql", "SELECT host, kw FROM 'm.timepack'", "--format", "csv"]),
+        "host,kw\na,NaN\na,0.25\nb,\nb,1.5\n"
+    );
     assert_eq!(folder.names(), ["m.csv", "m.timepack"]);
 }
 
 #[test]
 fn inspect_reports_forced_codecs() {
     let folder = with_meters();
-    folder.succeed(&["pack", "m.csv", "-o", "f.timepack", "--codec", "sprintz-fire-huf", "--codec", "ts=elias-fano", "--level", "smallest"]);
+    folder.succeed(&[
+        "pack",
+        "m.csv",
+        "-o",
+        "f.timepack",
+        "--codec",
+        "sprintz-fire-huf",
+        "--codec",
+        "ts=elias-fano",
+        "--level",
+        "smallest",
+    ]);
     let report = folder.inspect("f.timepack");
-    assert_eq!((&report["rows"], &report["bytes"]), (&json!(4), &json!(folder.path("f.timepack").metadata().unwrap().len())));
-    for (column, (name, data_type, codec)) in [("ts", "Timestamp(ms)", "elias-fano"), ("host", "Utf8", "dictionary"), ("kw", "Float64", "sprintz-fire-huf")].into_iter().enumerate() {
+    assert_eq!(
+        (&report["rows"], &report["bytes"]),
+        (&json!(4), &json!(folder.path("f.timepack").metadata().unwrap().len()))
+    );
+    for (column, (name, data_type, codec)) in [
+        ("ts", "Timestamp(ms)", "elias-fano"),
+        ("host", "Utf8", "dictionary"),
+        ("kw", "Float64", "sprintz-fire-huf"),
+    ]
+    .into_iter()
+    .enumerate()
+    {
         let column = &report["columns"][column];
-        assert_eq!((&column["name"], &column["type"], &column["codecs"]), (&json!(name), &json!(data_type), &json!({ codec: column["bytes"] })));
+        assert_eq!(
+            (&column["name"], &column["type"], &column["codecs"]),
+            (&json!(name), &json!(data_type), &json!({ codec: column["bytes"] }))
+        );
     }
     let text = folder.succeed(&["inspect", "f.timepack"]);
     assert!(text.starts_with("f.timepack: 4 rows, ") && text.contains("elias-fano"), "{text}");
@@ -65,8 +112,16 @@ fn inspect_reports_forced_codecs() {
 #[test]
 fn nothing_is_replaced_without_force() {
     let folder = with_meters();
-    folder.assert_fails(&["pack", "m.csv", "-o", "m.timepack"], 1, "m.timepack already exists; add --force");
-    folder.assert_fails(&["unpack", "m.timepack", "-o", "m.csv"], 1, "m.csv already exists; add --force");
+    folder.assert_fails(
+        &["pack", "m.csv", "-o", "m.timepack"],
+        1,
+        "m.timepack already exists; add --force",
+    );
+    folder.assert_fails(
+        &["unpack", "m.timepack", "-o", "m.csv"],
+        1,
+        "m.csv already exists; add --force",
+    );
     folder.succeed(&["unpack", "m.timepack", "-o", "m.csv", "--force"]);
 }
 
@@ -100,9 +155,18 @@ fn misuse_exits_with_2_and_failure_with_1() {
 #[test]
 fn the_simd_path_can_be_forced_and_changes_no_byte() {
     let folder = Folder::new();
-    folder.write("in.csv", (0..20_000).fold("x\n".to_owned(), |text, row| text + &format!("{:.3}\n", (f64::from(row) / 50.0).sin())));
+    folder.write(
+        "in.csv",
+        (0..20_000).fold("x\n".to_owned(), |text, row| {
+            text + &format!("{:.3}\n", (f64::from(row) / 50.0).sin())
+        }),
+    );
     let pack_on = |path: &str| {
-        let output = folder.command(&["pack", "in.csv", "-o", "x.timepack", "--force"]).env("TIMEPACK_SIMD", path).output().unwrap();
+        let output = folder
+            .command(&["pack", "in.csv", "-o", "x.timepack", "--force"])
+            .env("TIMEPACK_SIMD", path)
+            .output()
+            .unwrap();
         (output.status.code(), std::fs::read(folder.path("x.timepack")).unwrap())
     };
     let fastest = pack_on("");
@@ -114,13 +178,21 @@ fn the_simd_path_can_be_forced_and_changes_no_byte() {
 fn unpacking_unites_dictionaries_and_widens_their_keys() {
     for (step, key_type) in [(10, DataType::Int8), (100, DataType::Int32)] {
         let folder = Folder::new();
-        let names = |batch: usize| (0..100).map(move |name| format!("name {}", step * batch + name));
+        let names =
+            |batch: usize| (0..100).map(move |name| format!("name {}", step * batch + name));
         let batch = |index: usize| {
             let keys = (0..70_000).map(|row| (row % 100) as i8).collect::<Vec<_>>();
-            let tags: ArrayRef = Arc::new(Int8DictionaryArray::new(keys.into(), Arc::new(StringArray::from_iter_values(names(index)))));
+            let tags: ArrayRef = Arc::new(Int8DictionaryArray::new(
+                keys.into(),
+                Arc::new(StringArray::from_iter_values(names(index))),
+            ));
             RecordBatch::try_from_iter([("tag", tags)]).unwrap()
         };
-        let mut writer = StreamWriter::try_new(File::create(folder.path("in.arrows")).unwrap(), &batch(0).schema()).unwrap();
+        let mut writer = StreamWriter::try_new(
+            File::create(folder.path("in.arrows")).unwrap(),
+            &batch(0).schema(),
+        )
+        .unwrap();
         (0..3).for_each(|index| writer.write(&batch(index)).unwrap());
         writer.finish().unwrap();
         folder.succeed(&["pack", "in.arrows", "-o", "x.timepack"]);
@@ -129,6 +201,32 @@ fn unpacking_unites_dictionaries_and_widens_their_keys() {
         let back = read_arrow(&folder.path("x.arrow"));
         assert_eq!(back["tag"].as_any_dictionary().keys().data_type(), &key_type);
         let expected = (0..3).flat_map(|index| names(index).cycle().take(70_000));
-        assert!(cast(&back["tag"], &DataType::Utf8).unwrap().as_string::<i32>().iter().flatten().eq(expected));
+        assert!(
+            cast(&back["tag"], &DataType::Utf8)
+                .unwrap()
+                .as_string::<i32>()
+                .iter()
+                .flatten()
+                .eq(expected)
+        );
     }
+}
+
+#[test]
+fn a_maximum_error_is_recorded_and_shown() {
+    let folder = with_meters();
+    folder.succeed(&["pack", "m.csv", "-o", "l.timepack", "--max-error", "kw=0.5"]);
+    let columns = &folder.inspect("l.timepack")["columns"];
+    assert_eq!((&columns[0]["max_error"], &columns[2]["max_error"]), (&json!(null), &json!(0.5)));
+    assert!(folder.succeed(&["inspect", "l.timepack"]).contains("lossy, max error 0.5"));
+    folder.assert_fails(
+        &["pack", "m.csv", "-o", "x.timepack", "--max-error", "kw=-1"],
+        2,
+        "from zero up",
+    );
+    folder.assert_fails(
+        &["pack", "m.csv", "-o", "x.timepack", "--max-error", "host=1"],
+        1,
+        "needs numbers or times",
+    );
 }

@@ -15,11 +15,18 @@ use crate::run::{Folder, read_arrow};
 pub fn data_files(folder: &str) -> Vec<PathBuf> {
     let Some(root) = std::env::var_os("TIMEPACK_DATA") else {
         // Straight to stderr, past the test runner's capture.
-        writeln!(std::io::stderr(), "skipped: {folder} needs TIMEPACK_DATA").unwrap();
+        _ = writeln!(std::io::stderr(), "skipped: {folder} needs TIMEPACK_DATA");
         return Vec::new();
     };
-    let mut files: Vec<_> = Path::new(&root).join(folder).read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
-    files.retain(|path| path.extension().is_some_and(|extension| extension == "parquet" || extension == "arrow"));
+    let mut files: Vec<_> = Path::new(&root)
+        .join(folder)
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .collect();
+    files.retain(|path| {
+        path.extension().is_some_and(|extension| extension == "parquet" || extension == "arrow")
+    });
     files.sort();
     assert!(!files.is_empty());
     files
@@ -32,7 +39,10 @@ fn read_original(path: &Path) -> (SchemaRef, Vec<RecordBatch>) {
         return (reader.schema(), reader.map(Result::unwrap).collect());
     }
     let builder = ParquetRecordBatchReaderBuilder::try_new(file).unwrap();
-    (builder.schema().clone(), builder.with_batch_size(1 << 16).build().unwrap().map(Result::unwrap).collect())
+    (
+        builder.schema().clone(),
+        builder.with_batch_size(1 << 16).build().unwrap().map(Result::unwrap).collect(),
+    )
 }
 
 fn pack_and_unpack(path: &Path) -> RecordBatch {
@@ -48,7 +58,11 @@ fn assert_round_trips(path: &Path) {
     assert_eq!(back.schema(), schema, "{}", path.display());
     let mut offset = 0;
     for batch in batches {
-        assert!(back.slice(offset, batch.num_rows()).columns() == batch.columns(), "{} differs after row {offset}", path.display());
+        assert!(
+            back.slice(offset, batch.num_rows()).columns() == batch.columns(),
+            "{} differs after row {offset}",
+            path.display()
+        );
         offset += batch.num_rows();
     }
     // The parquet crate reads no rows from this file, whose footer counts none.
@@ -78,8 +92,14 @@ fn parquet_conformance_files() {
 
 #[test]
 fn times_that_parquet_readers_wrap_are_warned_of() {
-    for path in data_files("conformance/parquet").iter().filter(|path| path.ends_with("int96_from_spark.parquet") || path.ends_with("alltypes_plain.parquet")) {
+    for path in data_files("conformance/parquet").iter().filter(|path| {
+        path.ends_with("int96_from_spark.parquet") || path.ends_with("alltypes_plain.parquet")
+    }) {
         let ran = Folder::new().run(&["pack", path.to_str().unwrap(), "-o", "x.timepack"]);
-        assert_eq!(ran.stderr.contains("INT96"), path.ends_with("int96_from_spark.parquet"), "{ran:?}");
+        assert_eq!(
+            ran.stderr.contains("INT96"),
+            path.ends_with("int96_from_spark.parquet"),
+            "{ran:?}"
+        );
     }
 }

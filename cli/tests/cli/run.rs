@@ -37,14 +37,25 @@ impl Folder {
     }
 
     pub fn names(&self) -> Vec<String> {
-        let mut names: Vec<_> = self.0.path().read_dir().unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        let mut names: Vec<_> = self
+            .0
+            .path()
+            .read_dir()
+            .unwrap()
+            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+            .collect();
         names.sort();
         names
     }
 
     pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_timepack"));
-        command.args(arguments).current_dir(self.0.path()).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+            .args(arguments)
+            .current_dir(self.0.path())
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         command
     }
 
@@ -53,7 +64,11 @@ impl Folder {
         child.stdin.take().unwrap().write_all(input).unwrap();
         let output = child.wait_with_output().unwrap();
         let text = |bytes| String::from_utf8(bytes).unwrap();
-        Ran { code: output.status.code().unwrap(), stdout: text(output.stdout), stderr: text(output.stderr) }
+        Ran {
+            code: output.status.code().unwrap(),
+            stdout: text(output.stdout),
+            stderr: text(output.stderr),
+        }
     }
 
     pub fn run(&self, arguments: &[&str]) -> Ran {
@@ -69,7 +84,10 @@ impl Folder {
 
     pub fn assert_fails(&self, arguments: &[&str], code: i32, message: &str) {
         let ran = self.run(arguments);
-        assert!(ran.code == code && ran.stderr.contains(message) && ran.stdout.is_empty(), "{arguments:?}: {ran:?}");
+        assert!(
+            ran.code == code && ran.stderr.contains(message) && ran.stdout.is_empty(),
+            "{arguments:?}: {ran:?}"
+        );
     }
 
     pub fn inspect(&self, name: &str) -> Value {

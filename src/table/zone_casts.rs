@@ -1,0 +1,79 @@
+//! Keeping time-zone casts in comparisons.
+//!
+//! DataFusion 55 simplifies `CAST(ts AS zoned) = instant` to `ts = instant` before any scan sees it,
+//! although that cast moves a wall-clock time by the zone's offset. Adding a duration of zero to the
+//! cast hides it from that rule.
+
+use arrow::datatypes::DataType;
+use datafusion::common::config::ConfigOptions;
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
+use datafusion::common::{DFSchema, ScalarValue};
+use datafusion::datasource::source_as_provider;
+use datafusion::error::Result;
+use datafusion::logical_expr::expr_rewriter::NamePreserver;
+use datafusion::logical_expr::utils::merge_schema;
+use datafusion::logical_expr::{Cast, Expr, ExprSchemable, LogicalPlan, TryCast, lit};
+use datafusion::optimizer::AnalyzerRule;
+
+use super::TimepackTable;
+
+/// Applies only to queries on timepack tables.
+#[derive(Debug)]
+pub(super) struct KeepZoneCasts;
+
+impl AnalyzerRule for KeepZoneCasts {
+    fn name(&self) -> &str {
+        "timepack_keep_zone_casts"
+    }
+
+    fn analyze(&self, plan: LogicalPlan, _config: &ConfigOptions) -> Result<LogicalPlan> {
+        let (mut reads_timepack, mut casts_to_zone) = (false, false);
+        plan.apply_with_subqueries(|node| {
+            reads_timepack |= matches!(node, LogicalPlan::TableScan(scan) if source_as_provider(&scan.source).is_ok_and(|table| table.is::<TimepackTable>()));
+            node.apply_expressions(|root| {
+                casts_to_zone |= root.exists(|expression| Ok(cast_to_zone(expression).is_some()))?;
+                Ok(TreeNodeRecursion::Continue)
+            })
+        })?;
+        if !(reads_timepack && casts_to_zone) {
+            return Ok(plan);
+        }
+        let rewrite = |node: LogicalPlan| {
+            let (schema, names) = (merge_schema(&node.inputs()), NamePreserver::new(&node));
+            node.map_expressions(|root| {
+                let name = names.save(&root);
+                Ok(root
+                    .transform_up(|expression| shield(expression, &schema))?
+                    .update_data(|root| name.restore(root)))
+            })
+        };
+        plan.transform_up_with_subqueries(rewrite).data()
+    }
+}
+
+/// The operand and the target of a cast to a zone that is not UTC.
+fn cast_to_zone(expression: &Expr) -> Option<(&Expr, &DataType)> {
+    let (Expr::Cast(Cast { expr, field, .. }) | Expr::TryCast(TryCast { expr, field, .. })) =
+        expression
+    else {
+        return None;
+    };
+    let is_shifted = matches!(field.data_type(), DataType::Timestamp(_, Some(zone)) if !matches!(zone.as_ref(), "UTC" | "+00:00" | "Z"));
+    is_shifted.then_some((expr, field.data_type()))
+}
+
+fn shield(expression: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+    match cast_to_zone(&expression) {
+        Some((operand, &DataType::Timestamp(unit, _)))
+            if matches!(
+                operand.get_type(schema),
+                Ok(DataType::Timestamp(_, None) | DataType::Date32 | DataType::Date64)
+            ) =>
+        {
+            Ok(Transformed::yes(
+                expression + lit(ScalarValue::new_zero(&DataType::Duration(unit))?),
+            ))
+        }
+        _ => Ok(Transformed::no(expression)),
+    }
+}
