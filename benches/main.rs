@@ -3,13 +3,30 @@
 mod decode;
 mod harness;
 mod neats;
+#[cfg(feature = "datafusion")]
+mod queries;
 
 use harness::Outcome;
 use harness::corpus::Data;
 
-type Benchmark = fn(&Data) -> Outcome;
+// The allocator that the `timepack` command uses, for every contender.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const BENCHMARKS: &[(&str, Benchmark)] = &[("decode", decode::run), ("neats", neats::run)];
+enum Benchmark {
+    OnData(fn(&Data) -> Outcome),
+    #[cfg(feature = "datafusion")]
+    Generated(fn() -> Outcome),
+}
+
+const BENCHMARKS: &[(&str, Benchmark)] = &[
+    ("decode", Benchmark::OnData(decode::run)),
+    ("neats", Benchmark::OnData(neats::run)),
+    #[cfg(feature = "datafusion")]
+    ("fleet", Benchmark::Generated(queries::run_fleet)),
+    #[cfg(feature = "datafusion")]
+    ("queries", Benchmark::OnData(queries::run_real)),
+];
 
 fn main() -> Outcome {
     let wanted: Vec<String> =
@@ -18,13 +35,15 @@ fn main() -> Outcome {
     if let Some(unknown) = wanted.iter().find(|name| !names.contains(&name.as_str())) {
         return Err(format!("no benchmark is called {unknown}; try {}", names.join(", ")).into());
     }
-    let Some(data) = Data::from_env() else {
-        println!("skipped: the benchmarks need TIMEPACK_DATA");
-        return Ok(());
-    };
-    for (name, run) in BENCHMARKS {
-        if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
-            run(&data)?;
+    for (name, benchmark) in BENCHMARKS
+        .iter()
+        .filter(|entry| wanted.is_empty() || wanted.iter().any(|wanted| wanted == entry.0))
+    {
+        match (benchmark, Data::from_env()) {
+            (Benchmark::OnData(run), Some(data)) => run(&data)?,
+            (Benchmark::OnData(_), None) => println!("skipped: {name} needs TIMEPACK_DATA"),
+            #[cfg(feature = "datafusion")]
+            (Benchmark::Generated(run), _) => run()?,
         }
     }
     Ok(())

@@ -30,6 +30,7 @@ mod file;
 #[cfg(feature = "datafusion")]
 mod table;
 
+pub use array::aggregate::Aggregate;
 pub use array::column_codec::codec_names;
 pub use array::encoded::EncodedArray;
 pub use array::extension::EXTENSION_NAME;

@@ -31,6 +31,11 @@ pub enum Command {
     Sql(Sql),
     /// Show a timepack file's columns, codecs and sizes
     Inspect(Inspect),
+    /// Measure each level beside Parquet on your own data
+    #[command(
+        after_help = "Example:\n  timepack compare meters.parquet --columns --svg meters.svg"
+    )]
+    Compare(Compare),
 }
 
 #[derive(Args)]
@@ -180,4 +185,19 @@ pub struct Inspect {
     /// Print JSON
     #[arg(long)]
     pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Compare {
+    /// Any file that `pack` reads. Of a large one, the first rows are used
+    pub input: PathBuf,
+    /// Also try every codec on every column
+    #[arg(long)]
+    pub columns: bool,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Draw size against decoding speed
+    #[arg(long, value_name = "OUT")]
+    pub svg: Option<PathBuf>,
 }

@@ -1,6 +1,8 @@
 //! The `timepack` command.
 
+mod advice;
 mod arguments;
+mod compare;
 mod input;
 mod inspect;
 mod pack;
@@ -37,6 +39,7 @@ fn main() -> ExitCode {
         Command::Pack(arguments) => pack::run(&arguments),
         Command::Unpack(arguments) => unpack::run(&arguments),
         Command::Sql(arguments) => sql::run(&arguments),
+        Command::Compare(arguments) => compare::run(&arguments),
         Command::Inspect(arguments) => inspect::run(&arguments),
     });
     match outcome {

@@ -9,9 +9,13 @@ use futures::StreamExt;
 use timepack::internal::{AtomicFile, sort_columns, sort_rows};
 use timepack::{WriteOptions, Writer, Written};
 
+use crate::advice::interleaved_series;
 use crate::arguments::Pack;
 use crate::input::Inputs;
-use crate::{check_may_write, tell, units};
+use crate::{check_may_write, contain_panic, tell, units};
+
+const ADVICE_ROWS: usize = 1 << 14;
+const ADVICE_BYTES: usize = 4 << 20;
 
 pub fn run(arguments: &Pack) -> Result<()> {
     check_may_write(&arguments.output, arguments.force)?;
@@ -35,6 +39,14 @@ pub fn run(arguments: &Pack) -> Result<()> {
         units::bytes(written.bytes),
         100.0 * written.bytes as f64 / inputs.bytes as f64
     ));
+    if order.is_empty()
+        && let Ok((sample, _)) = contain_panic(|| inputs.sample(ADVICE_ROWS, ADVICE_BYTES))
+        && let Some(column) = interleaved_series(&sample)
+    {
+        tell(format_args!(
+            "hint: several series take turns in these rows; `--series {column}` sorts them, for a smaller file and faster queries"
+        ));
+    }
     Ok(())
 }
 

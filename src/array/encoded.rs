@@ -13,6 +13,7 @@ use arrow::datatypes::{ArrowPrimitiveType, DataType, Field, FieldRef};
 use bytes::Bytes;
 use timepack_codecs::{Number, PAGE_LEN};
 
+use super::aggregate::Aggregate;
 use super::chunk::Chunk;
 use super::chunker::{ChunkRows, Chunker};
 use super::dictionaries::join;
@@ -217,6 +218,11 @@ impl EncodedArray {
         }
         bits.append_n(self.len() - bits.len(), false);
         Ok(BooleanArray::new(bits.finish(), None))
+    }
+
+    /// An aggregate of all the values, as an array of one. Statistics answer it where they can.
+    pub fn aggregate(&self, aggregate: Aggregate) -> Result<ArrayRef> {
+        aggregate.of(&self.chunks, self.field.data_type())
     }
 
     #[inline]

@@ -29,12 +29,7 @@ pub(super) fn encode(field: &Field, pages: &[ArrayRef], level: Level) -> Result<
     };
     let stats = |page: &ArrayRef| {
         let (rows, nulls) = (page.len() as u64, page.logical_null_count() as u64);
-        Stats {
-            rows,
-            nulls,
-            bounds: if nulls == rows { Bounds::Empty } else { Bounds::Unknown },
-            ..Stats::default()
-        }
+        Stats { rows, nulls, bounds: Bounds::Unknown, ..Stats::default() }
     };
     Ok(Contents {
         layout: Layout::Fallback,

@@ -1,5 +1,6 @@
 //! Arrow arrays to chunks and back, and the kernels that work on chunks.
 
+pub(crate) mod aggregate;
 pub(crate) mod chunk;
 pub(crate) mod chunker;
 pub(crate) mod column_codec;
@@ -15,6 +16,7 @@ pub(crate) mod kind;
 mod numbers;
 pub(crate) mod options;
 pub(crate) mod predicate;
+pub(crate) mod reducer;
 pub(crate) mod selection;
 pub(crate) mod stats;
 pub(crate) mod stats_coder;

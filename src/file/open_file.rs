@@ -11,6 +11,7 @@ use super::entry::{Entry, read_entries};
 use super::ipc::{Footer, MAGIC, TRAILER_LEN, footer_len, without_trailer};
 use super::root::Root;
 pub(crate) use super::source::Source;
+use crate::array::condition::Condition;
 use crate::array::kind::Kind;
 use crate::array::stats::Stats;
 use crate::error::ensure;
@@ -32,13 +33,31 @@ pub(crate) struct Index {
     pub size: u64,
     /// The statistics of each whole column.
     pub stats: Vec<Stats>,
-    pub number_types: Vec<Option<NumberType>>,
+    number_types: Vec<Option<NumberType>>,
     loaded: Mutex<Entries>,
 }
 
 impl Index {
     fn loaded(&self) -> MutexGuard<'_, Entries> {
         self.loaded.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// What is left of `condition` for rows whose columns have `stats`, where those are known.
+    pub fn settle<'a>(
+        &self,
+        condition: &Condition,
+        stats: impl Fn(usize) -> Option<&'a Stats>,
+    ) -> Condition {
+        condition.settle(|column, test| test.verdict(stats(column)?, self.number_types[column]))
+    }
+
+    /// The entries of those `columns` of `stripe` that are in memory.
+    pub fn loaded_entries(&self, stripe: usize, columns: &[usize]) -> Entries {
+        let loaded = self.loaded();
+        columns
+            .iter()
+            .filter_map(|&column| Some(((stripe, column), loaded.get(&(stripe, column))?.clone())))
+            .collect()
     }
 
     /// About the most memory that this comes to hold.
@@ -106,17 +125,14 @@ impl OpenFile {
         counts: &mut ScanCounts,
     ) -> Result<Entries> {
         let (mut entries, mut missing) = (Entries::new(), Vec::new());
-        {
-            let loaded = self.index.loaded();
-            for key in stripes
-                .iter()
-                .flat_map(|&stripe| columns.iter().map(move |&column| (stripe, column)))
-            {
-                match loaded.get(&key) {
-                    Some(found) => _ = entries.insert(key, found.clone()),
-                    None => missing.push(key),
-                }
-            }
+        for &stripe in stripes {
+            entries.extend(self.index.loaded_entries(stripe, columns));
+            missing.extend(
+                columns
+                    .iter()
+                    .map(|&column| (stripe, column))
+                    .filter(|key| !entries.contains_key(key)),
+            );
         }
         let root = self.root();
         let ranges: Vec<_> = missing

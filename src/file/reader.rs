@@ -7,19 +7,18 @@ use std::pin::Pin;
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, ready};
 
-use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, RecordBatchReader, new_empty_array};
+use arrow::array::{RecordBatch, RecordBatchReader};
 use arrow::datatypes::SchemaRef;
 use arrow::error::ArrowError;
 use bytes::Bytes;
 use futures::future::BoxFuture;
-use futures::{FutureExt, Stream, StreamExt, TryStreamExt};
+use futures::{FutureExt, Stream, StreamExt};
 use object_store::{ObjectMeta, ObjectStore};
 
 use super::info::{FileInfo, describe};
 use super::open_file::{OpenFile, Source};
 use super::scan::Scan;
-use crate::array::dictionaries::join;
-use crate::array::selection::take_in_order;
+use super::take::take_rows;
 use crate::{Error, ReadOptions, Result, ScanCounts};
 
 /// Reads a file in an object store, by byte range. Clones share the index.
@@ -60,28 +59,7 @@ impl AsyncReader {
 
     /// The `columns`, by position, of the rows at `indexes`, which may repeat and be in any order.
     pub async fn take(&self, indexes: &[u64], columns: &[usize]) -> Result<RecordBatch> {
-        let (ranges, order) =
-            take_in_order(indexes, self.num_rows()).map_err(|error| error.within(&self.0.name))?;
-        let options = ReadOptions::new().with_columns(columns.iter().copied()).with_rows(0..0);
-        let stream = self.read(&ranges.into_iter().fold(options, ReadOptions::with_rows))?;
-        let schema = stream.schema();
-        let batches: Vec<RecordBatch> = stream.try_collect().await?;
-        let gather = |column: usize| {
-            let parts: Vec<ArrayRef> =
-                batches.iter().map(|batch| batch.column(column).clone()).collect();
-            let distinct = if parts.is_empty() {
-                new_empty_array(schema.field(column).data_type())
-            } else {
-                join(&parts)?
-            };
-            Ok(arrow::compute::take(&distinct, &order, None)?)
-        };
-        let arrays = (0..columns.len()).map(gather).collect::<Result<_>>()?;
-        Ok(RecordBatch::try_new_with_options(
-            schema,
-            arrays,
-            &RecordBatchOptions::new().with_row_count(Some(indexes.len())),
-        )?)
+        take_rows(&self.0, indexes, columns, &mut ScanCounts::default()).await
     }
 }
 

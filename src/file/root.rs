@@ -40,6 +40,15 @@ pub(crate) struct Stripe {
     pub columns: Vec<StripeColumn>,
 }
 
+impl Stripe {
+    /// The rows of each chunk.
+    pub fn chunks(&self) -> impl Iterator<Item = Range<u64>> {
+        let advance =
+            |end: &mut u64, &rows: &usize| Some(std::mem::replace(end, *end + rows as u64)..*end);
+        self.chunk_rows.iter().scan(self.rows.start, advance)
+    }
+}
+
 /// A file that this one replaces in its folder.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Replaced {

@@ -3,7 +3,8 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use arrow::array::{RecordBatch, RecordBatchOptions};
+use arrow::array::{RecordBatch, RecordBatchOptions, UInt32Array};
+use arrow::compute::take_record_batch;
 use arrow::datatypes::SchemaRef;
 use timepack_codecs::{PAGE_LEN, Workspace};
 
@@ -77,6 +78,11 @@ impl Scan {
         Ok(Self { selector, schema, columns, batch_rows, ready: VecDeque::new() })
     }
 
+    /// Times mostly ascend, and a top-k heap does the least work when it sees its best rows first.
+    fn is_backwards(&self) -> bool {
+        self.selector.lead.is_some_and(|lead| lead.descending)
+    }
+
     /// Whether the next batch will come from rows that have not been selected yet.
     pub fn is_between_windows(&self) -> bool {
         self.ready.is_empty()
@@ -86,6 +92,7 @@ impl Scan {
         if self.is_between_windows() {
             self.load_window().await?;
         }
+        let is_backwards = self.is_backwards();
         let Some((candidate, pages)) = self.ready.front_mut() else { return Ok(None) };
         let (mut selection, mut rows) = (Vec::new(), 0);
         while let Some(page) =
@@ -94,6 +101,7 @@ impl Scan {
             rows += page.count;
             selection.push(page);
         }
+        selection.sort_unstable_by_key(|selected| selected.page);
         let arrays = self.selector.counts.counting(|workspace| {
             let read = |&column: &usize| {
                 candidate
@@ -107,7 +115,12 @@ impl Scan {
             self.ready.pop_front();
         }
         let options = RecordBatchOptions::new().with_row_count(Some(rows));
-        Ok(Some(RecordBatch::try_new_with_options(self.schema.clone(), arrays, &options)?))
+        let batch = RecordBatch::try_new_with_options(self.schema.clone(), arrays, &options)?;
+        Ok(Some(if is_backwards {
+            take_record_batch(&batch, &UInt32Array::from_iter_values((0..rows as u32).rev()))?
+        } else {
+            batch
+        }))
     }
 
     async fn load_window(&mut self) -> Result<()> {
@@ -118,8 +131,11 @@ impl Scan {
         }
         load(&mut window, &wants, &mut self.selector.counts).await?;
         for mut candidate in window {
-            let pages = candidate.take_selection().into();
-            self.ready.push_back((candidate, pages));
+            let mut pages = candidate.take_selection();
+            if self.is_backwards() {
+                pages.reverse();
+            }
+            self.ready.push_back((candidate, pages.into()));
         }
         Ok(())
     }

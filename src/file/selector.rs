@@ -8,9 +8,10 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use super::candidate::{Candidate, Want, load};
+use super::lead::Lead;
 use super::open_file::OpenFile;
 use crate::array::condition::Condition;
-use crate::array::evaluation::Doubts;
+use crate::array::evaluation::{Chunks, Doubts};
 use crate::array::selection::PageRows;
 use crate::array::stats::Stats;
 use crate::{Result, ScanCounts};
@@ -30,6 +31,8 @@ pub(crate) struct Selector {
     stripes: VecDeque<usize>,
     queue: VecDeque<Candidate>,
     window: usize,
+    pub lead: Option<Lead>,
+    has_probed: bool,
     pub counts: ScanCounts,
 }
 
@@ -67,6 +70,8 @@ impl Selector {
             stripes,
             queue: VecDeque::new(),
             window: 1,
+            lead: None,
+            has_probed: false,
             counts: ScanCounts::default(),
         };
         selector.set_condition(&condition);
@@ -82,25 +87,70 @@ impl Selector {
         self.condition = self.settle(condition, |column| &self.file.index.stats[column]);
     }
 
-    fn settle<'a>(&self, condition: &Condition, stats: impl Fn(usize) -> &'a Stats) -> Condition {
-        condition.settle(|column, test| {
-            test.verdict(stats(column), self.file.index.number_types[column])
-        })
+    /// For a caller that never stops early: windows start at their full size.
+    #[cfg(feature = "datafusion")]
+    pub fn reading_everything(self) -> Self {
+        Self { window: MOST_WINDOW_CHUNKS, ..self }
     }
 
-    /// The next chunks that have selected rows, in order; none once the file is exhausted.
+    /// Visits the rows that `lead` ranks best first, so that a top-k filter tightens early.
+    #[cfg(feature = "datafusion")]
+    pub fn led_by(mut self, lead: Lead) -> Self {
+        let stripes = &self.file.index.root.stripes;
+        self.stripes
+            .make_contiguous()
+            .sort_by_key(|&stripe| lead.rank(&stripes[stripe].columns[lead.column].stats));
+        Self { lead: Some(lead), ..self }
+    }
+
+    fn settle<'a>(&self, condition: &Condition, stats: impl Fn(usize) -> &'a Stats) -> Condition {
+        self.file.index.settle(condition, |column| Some(stats(column)))
+    }
+
+    /// The next chunks that have selected rows, in order unless there is a lead; none once the file is exhausted.
     pub async fn next_window(&mut self) -> Result<Vec<Candidate>> {
         loop {
-            let (window, conditions) = self.fill_window().await?;
+            let (mut window, conditions) = self.fill_window().await?;
             if window.is_empty() {
                 return Ok(window);
             }
-            self.window = MOST_WINDOW_CHUNKS.min(2 * self.window);
+            match self.lead {
+                Some(lead) if !self.has_probed => {
+                    self.keep_best_page(&mut window[..1], lead).await?
+                }
+                _ => self.window = MOST_WINDOW_CHUNKS.min(2 * self.window),
+            }
             let selected = self.select(window, conditions).await?;
             if !selected.is_empty() {
                 return Ok(selected);
             }
         }
+    }
+
+    /// Narrows the first chunk to one page, which often sets a threshold that rules out its others.
+    async fn keep_best_page(&mut self, first: &mut [Candidate], lead: Lead) -> Result<()> {
+        self.has_probed = true;
+        load(first, &[Want { candidate: 0, column: lead.column, pages: 0 }], &mut self.counts)
+            .await?;
+        let candidate = &mut first[0];
+        let mut pages = candidate.take_selection();
+        let stats = &candidate.chunk(lead.column)?.directory.stats;
+        let best = (0..pages.len()).min_by_key(|&index| lead.rank(&stats[pages[index].page]));
+        candidate.selection = Some(best.map(|best| pages.remove(best)).into_iter().collect());
+        if !pages.is_empty() {
+            let Candidate { file, stripe, chunk, rows, entries, .. } = candidate;
+            let (file, rows, entries) = (file.clone(), rows.clone(), entries.clone());
+            self.queue.push_front(Candidate {
+                file,
+                stripe: *stripe,
+                chunk: *chunk,
+                rows,
+                entries,
+                selection: Some(pages),
+                opened: HashMap::new(),
+            });
+        }
+        Ok(())
     }
 
     /// Chunks that their statistics do not rule out, and what is left of the condition for each.
@@ -130,13 +180,7 @@ impl Selector {
     /// Queues the chunks of the next stripes that their statistics do not rule out.
     async fn queue_stripes(&mut self) -> Result<()> {
         let (index, mut stripes) = (self.file.index.clone(), Vec::new());
-        let chunks_of = |stripe: usize| {
-            let stripe = &index.root.stripes[stripe];
-            let advance = |end: &mut u64, &rows: &usize| {
-                Some(std::mem::replace(end, *end + rows as u64)..*end)
-            };
-            stripe.chunk_rows.iter().scan(stripe.rows.start, advance).enumerate()
-        };
+        let chunks_of = |stripe: usize| index.root.stripes[stripe].chunks().enumerate();
         while stripes.len() < self.window
             && let Some(stripe) = self.stripes.pop_front()
         {
@@ -171,6 +215,11 @@ impl Selector {
                     opened: HashMap::new(),
                 });
             }
+        }
+        if let Some(lead) = self.lead {
+            self.queue
+                .make_contiguous()
+                .sort_by_key(|candidate| lead.rank(&candidate.entry(lead.column).stats));
         }
         Ok(())
     }

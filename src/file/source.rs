@@ -1,7 +1,6 @@
 //! Where a file's bytes come from.
 
 use std::fs::File;
-use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -19,6 +18,9 @@ const WIDEST_GAP: u64 = 256;
 pub(crate) enum Source {
     Memory(Bytes),
     Local(Mutex<File>),
+    /// Opened for each fetch, so that a table of many files holds no descriptors.
+    #[cfg(feature = "datafusion")]
+    LocalPath(std::path::PathBuf),
     Store(Arc<dyn ObjectStore>, Path),
 }
 
@@ -68,18 +70,28 @@ impl Source {
                 .map(|range| bytes.slice(range.start as usize..range.end as usize))
                 .collect()),
             Self::Local(file) => {
-                let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
-                let read = |range: &Range<u64>| {
-                    let mut bytes = Vec::with_capacity((range.end - range.start) as usize);
-                    file.seek(SeekFrom::Start(range.start))?;
-                    Read::by_ref(&mut *file)
-                        .take(range.end - range.start)
-                        .read_to_end(&mut bytes)?;
-                    Ok(bytes.into())
-                };
-                ranges.iter().map(read).collect()
+                read_ranges(&file.lock().unwrap_or_else(PoisonError::into_inner), ranges)
             }
+            #[cfg(feature = "datafusion")]
+            Self::LocalPath(path) => read_ranges(&File::open(path)?, ranges),
             Self::Store(store, path) => Ok(store.get_ranges(path, ranges).await?),
         }
     }
+}
+
+fn read_ranges(file: &File, ranges: &[Range<u64>]) -> Result<Vec<Bytes>> {
+    let read = |range: &Range<u64>| {
+        let mut bytes = vec![0; (range.end - range.start) as usize];
+        #[cfg(unix)]
+        std::os::unix::fs::FileExt::read_exact_at(file, &mut bytes, range.start)?;
+        #[cfg(not(unix))]
+        {
+            use std::io::{Read, Seek, SeekFrom};
+            let mut file = file;
+            file.seek(SeekFrom::Start(range.start))?;
+            file.read_exact(&mut bytes)?;
+        }
+        Ok(bytes.into())
+    };
+    ranges.iter().map(read).collect()
 }

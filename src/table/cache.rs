@@ -14,7 +14,7 @@ use datafusion::execution::runtime_env::RuntimeEnv;
 use futures::{StreamExt, TryStreamExt, stream};
 use object_store::{ObjectMeta, ObjectStore};
 
-use super::listing::display_name;
+use super::listing::{display_name, local_path};
 use crate::file::open_file::{Index, OpenFile, Source};
 
 /// A file system's clock may tick this coarsely, so a younger file could change again and keep its
@@ -60,7 +60,10 @@ impl Files {
 
     pub async fn open(&self, object: &ObjectMeta) -> Result<OpenFile> {
         let name = display_name(self.store.as_ref(), &object.location);
-        let source = Source::Store(self.store.clone(), object.location.clone());
+        // A hop to a blocking thread would cost more than most reads of a local file do.
+        let local = local_path(self.store.as_ref(), &object.location).map(Source::LocalPath);
+        let source =
+            local.unwrap_or_else(|| Source::Store(self.store.clone(), object.location.clone()));
         // The size, the time and the store's own tag must all be unchanged.
         let entry = self
             .cache

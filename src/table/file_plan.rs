@@ -13,6 +13,7 @@ use datafusion::physical_expr_adapter::{
 };
 use datafusion::physical_expr_common::physical_expr::snapshot_generation;
 
+use super::partitioning::owned_rows;
 use super::schema::sql_schema;
 use super::source::TimepackSource;
 use super::translate::{Expression, Translator};
@@ -111,24 +112,4 @@ pub(super) fn columns_of<'a>(expressions: impl IntoIterator<Item = &'a Expressio
     columns.sort_unstable();
     columns.dedup();
     columns
-}
-
-/// DataFusion splits a file at arbitrary bytes. A chunk belongs to the part in which its first row
-/// would lie if rows were spread evenly over the file.
-fn owned_rows(file: &OpenFile, part: &PartitionedFile) -> Range<u64> {
-    let root = file.root();
-    let boundary = |byte: u64| {
-        let row = (u128::from(byte) * u128::from(root.rows()))
-            .div_ceil(part.object_meta.size.max(1).into()) as u64;
-        let Some(stripe) =
-            root.stripes.get(root.stripes.partition_point(|stripe| stripe.rows.end <= row))
-        else {
-            return root.rows();
-        };
-        stripe.chunk_rows.iter().fold(stripe.rows.start, |start, &rows| {
-            if start < row { start + rows as u64 } else { start }
-        })
-    };
-    let (start, end) = part.range();
-    boundary(start)..boundary(end)
 }

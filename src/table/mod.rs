@@ -1,5 +1,6 @@
 //! DataFusion: the table provider, the scan with its pushdown, and the sink.
 
+mod aggregate;
 mod cache;
 mod cast;
 mod factory;
@@ -10,6 +11,7 @@ mod listing;
 mod metrics;
 mod opener;
 mod output;
+mod partitioning;
 mod provider;
 mod schema;
 mod sink;
@@ -23,6 +25,9 @@ use std::sync::Arc;
 
 use datafusion::catalog::DynamicFileCatalog;
 use datafusion::error::{DataFusionError, Result};
+use datafusion::execution::SessionStateBuilder;
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_optimizer::filter_pushdown::FilterPushdown;
 use datafusion::prelude::SessionContext;
 
 pub use provider::TimepackTable;
@@ -63,6 +68,15 @@ pub fn install(session: &SessionContext) -> Result<()> {
         let catalogs = DynamicFileCatalog::new(state.catalog_list().clone(), paths);
         state.register_catalog_list(Arc::new(catalogs));
         state.add_analyzer_rule(Arc::new(zone_casts::KeepZoneCasts));
+        let mut rules = state.physical_optimizers().to_vec();
+        if let Some(pushdown) =
+            rules.iter().position(|rule| rule.name() == FilterPushdown::new().name())
+        {
+            rules.insert(pushdown + 1, Arc::new(aggregate::PushAggregates));
+        }
+        let rebuilt = SessionStateBuilder::new_from_existing(state.clone())
+            .with_session_id(state.session_id().to_owned());
+        *state = rebuilt.with_physical_optimizer_rules(rules).build();
     }
     state.config_mut().options_mut().optimizer.enable_aggregate_dynamic_filter_pushdown = false;
     Ok(())

@@ -29,21 +29,25 @@ use crate::file::selector::Selector;
 
 #[derive(Clone)]
 pub(super) struct Opener {
-    source: Arc<TimepackSource>,
+    pub source: Arc<TimepackSource>,
     files: Files,
     adapters: Arc<dyn PhysicalExprAdapterFactory>,
-    output_schema: SchemaRef,
+    pub output_schema: SchemaRef,
     limit: Option<usize>,
-    metrics: Metrics,
+    pub metrics: Metrics,
 }
 
 impl Opener {
     pub fn new(
-        source: TimepackSource,
+        mut source: TimepackSource,
         store: Arc<dyn ObjectStore>,
         config: &FileScanConfig,
         partition: usize,
     ) -> Result<Self> {
+        if config.limit.is_some() {
+            // A limit counts the scan's own rows, so nothing above may choose or order them.
+            (source.filters.dynamic, source.lead) = (Vec::new(), None);
+        }
         Ok(Self {
             metrics: Metrics::new(&source.metrics, partition),
             source: Arc::new(source),
@@ -57,13 +61,17 @@ impl Opener {
         })
     }
 
-    async fn start(self, part: PartitionedFile) -> Result<FileScan> {
+    pub async fn plan(&self, part: &PartitionedFile) -> Result<FilePlan> {
         // Planning leaves the open file here; a plan that was sent elsewhere has lost it.
         let file = match part.extension::<OpenFile>() {
             Some(file) => file.clone(),
             None => self.files.open(&part.object_meta).await?,
         };
-        let plan = FilePlan::new(&self.source, self.adapters.as_ref(), &part, file)?;
+        FilePlan::new(&self.source, self.adapters.as_ref(), part, file)
+    }
+
+    async fn start(self, part: PartitionedFile) -> Result<FileScan> {
+        let plan = self.plan(&part).await?;
         let projection = rewrite_input_file_name_in_projection(
             self.source.projection.clone(),
             part.object_meta.location.as_ref(),
@@ -80,8 +88,15 @@ impl Opener {
             rows.end = rows.end.min(rows.start.saturating_add(limit as u64));
         }
         let touched = [&columns[..], &plan.dynamic_columns()].concat();
-        let selector =
+        let mut selector =
             Selector::new(plan.file.clone(), &touched, plan.condition.clone(), vec![rows]);
+        if let Some(lead) = self
+            .source
+            .lead_in(&plan.file)
+            .filter(|lead| plan.dynamic_columns().contains(&lead.column))
+        {
+            selector = selector.led_by(lead);
+        }
         Ok(FileScan {
             scan: Scan::new(selector, columns, self.source.batch_rows)?,
             residual: conjunction_opt(plan.residual.iter().cloned()).map(on_decoded).transpose()?,

@@ -5,21 +5,36 @@ use std::sync::Arc;
 
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::datasource::physical_plan::{FileOpener, FileScanConfig, FileSource};
+use datafusion::datasource::listing::PartitionedFile;
+use datafusion::datasource::physical_plan::{
+    FileGroupPartitioner, FileOpener, FileScanConfig, FileScanConfigBuilder, FileSource,
+};
 use datafusion::datasource::table_schema::TableSchema;
 use datafusion::error::Result;
+use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::projection::ProjectionExprs;
-use datafusion::physical_expr::{conjunction, split_conjunction};
+use datafusion::physical_expr::{
+    EquivalenceProperties, LexOrdering, PhysicalSortExpr, conjunction, split_conjunction,
+};
+use datafusion::physical_expr_adapter::DefaultPhysicalExprAdapterFactory;
 use datafusion::physical_expr_common::physical_expr::snapshot_generation;
 use datafusion::physical_plan::filter_pushdown::{FilterPushdownPropagation, PushedDown};
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
-use datafusion::physical_plan::{DisplayFormatType, apply_expression_roots};
+use datafusion::physical_plan::{
+    DisplayFormatType, SortOrderPushdownResult, apply_expression_roots,
+};
 use object_store::ObjectStore;
 
+use super::file_plan::FilePlan;
 use super::opener::Opener;
+use super::partitioning::{owned_rows, split};
+use super::schema::sql_schema;
 use super::translate::{Expression, Translator};
 use crate::FILE_EXTENSION;
 use crate::array::condition::Condition;
+use crate::array::kind::Kind;
+use crate::file::lead::Lead;
+use crate::file::open_file::OpenFile;
 
 /// The filters that a scan was given, on the table's columns.
 #[derive(Clone, Debug, Default)]
@@ -43,6 +58,8 @@ pub(super) struct TimepackSource {
     pub schema: TableSchema,
     pub projection: ProjectionExprs,
     pub filters: Filters,
+    /// The first key of a sort above, which a top-k query is served best in.
+    pub lead: Option<Lead>,
     pub batch_rows: usize,
     pub metrics: ExecutionPlanMetricsSet,
 }
@@ -55,9 +72,19 @@ impl TimepackSource {
             schema,
             projection,
             filters: Filters::default(),
+            lead: None,
             batch_rows: 0,
             metrics: ExecutionPlanMetricsSet::new(),
         }
+    }
+
+    /// The lead, on the columns of `file`.
+    pub fn lead_in(&self, file: &OpenFile) -> Option<Lead> {
+        let lead = self.lead?;
+        let column = sql_schema(&file.root().schema)
+            .index_of(self.schema.table_schema().field(lead.column).name())
+            .ok()?;
+        Some(Lead { column, ..lead })
     }
 
     /// Takes what it can use of `filter`, and says whether the scan now applies all of it.
@@ -146,6 +173,70 @@ impl FileSource for TimepackSource {
         let pushed = filters.iter().map(|filter| source.accept(filter, config)).collect();
         Ok(FilterPushdownPropagation::with_parent_pushdown_result(pushed)
             .with_updated_node(Arc::new(source) as _))
+    }
+
+    fn try_pushdown_sort(
+        &self,
+        order: &[PhysicalSortExpr],
+        _known: &EquivalenceProperties,
+    ) -> Result<SortOrderPushdownResult<Arc<dyn FileSource>>> {
+        let lead = order.first().and_then(|key| {
+            let column =
+                self.projection.unproject_expr(&key.expr).ok()?.downcast_ref::<Column>()?.index();
+            Kind::of(self.schema.table_schema().fields().get(column)?.data_type()).number_type()?;
+            Some(Lead { column, descending: key.options.descending })
+        });
+        Ok(match lead {
+            Some(_) => {
+                SortOrderPushdownResult::Inexact { inner: Arc::new(Self { lead, ..self.clone() }) }
+            }
+            None => SortOrderPushdownResult::Unsupported,
+        })
+    }
+
+    fn reorder_files(&self, mut files: Vec<PartitionedFile>) -> Vec<PartitionedFile> {
+        let rank = |part: &PartitionedFile| {
+            let file = part.extension::<OpenFile>()?;
+            let (lead, rows) = (self.lead_in(file)?, owned_rows(file, part));
+            let owned = file
+                .root()
+                .stripes
+                .iter()
+                .filter(|stripe| stripe.rows.start < rows.end && rows.start < stripe.rows.end);
+            owned.map(|stripe| lead.rank(&stripe.columns[lead.column].stats)).min()
+        };
+        files.sort_by_cached_key(rank);
+        files
+    }
+
+    fn repartitioned(
+        &self,
+        partitions: usize,
+        least_bytes: usize,
+        order: Option<LexOrdering>,
+        config: &FileScanConfig,
+    ) -> Result<Option<FileScanConfig>> {
+        let mut parts = config.file_groups.iter().flat_map(|group| group.iter());
+        let groups =
+            match (parts.next().map(|part| (part, part.extension::<OpenFile>())), parts.next()) {
+                (Some((part, Some(file))), None)
+                    if part.range.is_none() && part.object_meta.size >= least_bytes as u64 =>
+                {
+                    let plan =
+                        FilePlan::new(self, &DefaultPhysicalExprAdapterFactory, part, file.clone());
+                    plan.ok()
+                        .map(|plan| split(&plan, part, partitions))
+                        .filter(|groups| groups.len() > 1)
+                }
+                _ => FileGroupPartitioner::new()
+                    .with_target_partitions(partitions)
+                    .with_repartition_file_min_size(least_bytes)
+                    .with_preserve_order_within_groups(order.is_some())
+                    .repartition_file_groups(&config.file_groups),
+            };
+        Ok(groups.map(|groups| {
+            FileScanConfigBuilder::from(config.clone()).with_file_groups(groups).build()
+        }))
     }
 
     fn try_pushdown_projection(

@@ -31,7 +31,7 @@ impl AnalyzerRule for KeepZoneCasts {
         plan.apply_with_subqueries(|node| {
             reads_timepack |= matches!(node, LogicalPlan::TableScan(scan) if source_as_provider(&scan.source).is_ok_and(|table| table.is::<TimepackTable>()));
             node.apply_expressions(|root| {
-                casts_to_zone |= root.exists(|expression| Ok(cast_to_zone(expression).is_some()))?;
+                casts_to_zone |= root.exists(|expression| Ok(zone_cast_operand(expression).is_some()))?;
                 Ok(TreeNodeRecursion::Continue)
             })
         })?;
@@ -51,29 +51,29 @@ impl AnalyzerRule for KeepZoneCasts {
     }
 }
 
-/// The operand and the target of a cast to a zone that is not UTC.
-fn cast_to_zone(expression: &Expr) -> Option<(&Expr, &DataType)> {
-    let (Expr::Cast(Cast { expr, field, .. }) | Expr::TryCast(TryCast { expr, field, .. })) =
-        expression
-    else {
-        return None;
-    };
-    let is_shifted = matches!(field.data_type(), DataType::Timestamp(_, Some(zone)) if !matches!(zone.as_ref(), "UTC" | "+00:00" | "Z"));
-    is_shifted.then_some((expr, field.data_type()))
+/// The operand of a cast that may be to a zone. `arrow_cast` becomes a cast only later.
+fn zone_cast_operand(expression: &Expr) -> Option<&Expr> {
+    match expression {
+        Expr::Cast(Cast { expr, field, .. }) | Expr::TryCast(TryCast { expr, field, .. }) => {
+            matches!(field.data_type(), DataType::Timestamp(_, Some(_))).then_some(expr)
+        }
+        Expr::ScalarFunction(call) if matches!(call.name(), "arrow_cast" | "arrow_try_cast") => {
+            call.args.first()
+        }
+        _ => None,
+    }
 }
 
 fn shield(expression: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
-    match cast_to_zone(&expression) {
-        Some((operand, &DataType::Timestamp(unit, _)))
-            if matches!(
-                operand.get_type(schema),
-                Ok(DataType::Timestamp(_, None) | DataType::Date32 | DataType::Date64)
-            ) =>
-        {
-            Ok(Transformed::yes(
-                expression + lit(ScalarValue::new_zero(&DataType::Duration(unit))?),
-            ))
-        }
+    let types = zone_cast_operand(&expression)
+        .map(|operand| (operand.get_type(schema), expression.get_type(schema)));
+    match types {
+        Some((
+            Ok(DataType::Timestamp(_, None) | DataType::Date32 | DataType::Date64),
+            Ok(DataType::Timestamp(unit, Some(zone))),
+        )) if !matches!(zone.as_ref(), "UTC" | "+00:00" | "Z") => Ok(Transformed::yes(
+            expression + lit(ScalarValue::new_zero(&DataType::Duration(unit))?),
+        )),
         _ => Ok(Transformed::no(expression)),
     }
 }

@@ -5,7 +5,8 @@ use arrow::compute::kernels::cmp;
 use arrow::compute::{filter, is_null, take, take_record_batch};
 use arrow::datatypes::*;
 use timepack::{
-    Comparison, EncodedArray, ErrorKind, Level, Predicate, ReadOptions, Reader, WriteOptions,
+    Aggregate, Comparison, EncodedArray, ErrorKind, Level, Predicate, ReadOptions, Reader,
+    WriteOptions,
 };
 
 use crate::round_trip::every_type;
@@ -161,4 +162,39 @@ fn a_file_gives_rows_by_index_and_range() {
     ] {
         assert_eq!(beyond.unwrap_err().kind(), ErrorKind::InvalidInput);
     }
+}
+
+#[test]
+fn aggregates_come_from_statistics_or_from_values() {
+    let of = |values: ArrayRef, codec: &str, aggregate: Aggregate| {
+        let encoded = EncodedArray::encode(
+            Field::new("x", values.data_type().clone(), true),
+            &values,
+            &WriteOptions::new().with_codec(codec),
+        )?;
+        encoded
+            .aggregate(aggregate)
+            .map(|value| arrow::util::display::array_value_to_string(&value, 0).unwrap())
+    };
+    let all = [Aggregate::Count, Aggregate::Sum, Aggregate::Min, Aggregate::Max];
+    for codec in ["sprintz-delta", "zstd"] {
+        let large = array(Int64Array::from([Some(i64::MAX), None, Some(-5)].repeat(30_000)));
+        assert_eq!(
+            all.map(|aggregate| of(large.clone(), codec, aggregate).unwrap()),
+            ["60000", "276701161105643274060000", "-5", "9223372036854775807"]
+        );
+        let odd = array(Float64Array::from(vec![Some(0.0), Some(f64::NAN), None, Some(-0.0)]));
+        assert_eq!(
+            all.map(|aggregate| of(odd.clone(), codec, aggregate).unwrap()),
+            ["3", "NaN", "-0.0", "NaN"]
+        );
+        assert_eq!(
+            all.map(|aggregate| of(array(Int8Array::new_null(5)), codec, aggregate).unwrap()),
+            ["0", "", "", ""]
+        );
+    }
+    assert_eq!(
+        of(array(StringArray::from(vec!["a"])), "zstd", Aggregate::Sum).unwrap_err().kind(),
+        ErrorKind::InvalidInput
+    );
 }

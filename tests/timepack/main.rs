@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod aggregates;
 mod counting_store;
 mod damage;
 mod encoded;
@@ -11,6 +12,7 @@ mod pushdown;
 mod reads;
 mod round_trip;
 mod session;
+mod slt;
 mod sql;
 mod tables;
 mod traps;

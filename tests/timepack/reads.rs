@@ -147,7 +147,11 @@ async fn a_sparse_selection_uses_direct_access() {
         .await;
     let second = session.run("SELECT celsius, rpm FROM t WHERE ts BETWEEN '2026-01-01 03:00:00' AND '2026-01-01 03:00:00.999'").await;
     assert_eq!(second.batches, [READINGS.project(&[1, 2]).unwrap().slice(10_800, 1)]);
-    assert_eq!((second.metric("values_accessed"), second.metric("pages_decoded")), (2, 0));
+    assert!(
+        (2..100).contains(&second.metric("values_accessed")),
+        "two values, and the steps of a search"
+    );
+    assert_eq!(second.metric("pages_decoded"), 0);
 }
 
 #[tokio::test]

@@ -11,6 +11,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 use arrow::array::{RecordBatch, RecordBatchOptions, RecordBatchReader};
+use arrow::compute::concat_batches;
 use arrow::datatypes::{Field, Schema, SchemaRef};
 use arrow::ipc::reader::{FileReader, StreamReader};
 use tempfile::TempPath;
@@ -152,6 +153,20 @@ impl Inputs {
             }
         }
         Ok(Self { inputs: inputs.into(), schema, bytes })
+    }
+
+    /// The first rows, up to about these limits, and whether they are all the rows.
+    pub fn sample(&self, most_rows: usize, most_bytes: usize) -> Result<(RecordBatch, bool)> {
+        let (mut batches, mut taken, mut rows, mut bytes) = (self.read(), Vec::new(), 0, 0);
+        while rows < most_rows
+            && bytes < most_bytes
+            && let Some(batch) = batches.next().transpose()?
+        {
+            let kept = batch.slice(0, batch.num_rows().min(most_rows - rows));
+            (rows, bytes) = (rows + batch.num_rows(), bytes + batch.get_array_memory_size());
+            taken.push(kept);
+        }
+        Ok((concat_batches(&self.schema, &taken)?, rows <= most_rows && batches.next().is_none()))
     }
 
     /// Every row, from the start.

@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod compare;
 mod csv;
 mod pack;
 mod real_data;

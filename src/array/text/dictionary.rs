@@ -54,6 +54,11 @@ impl Dictionary {
         Ok(Self { entries, arrangement, typed: OnceLock::new() })
     }
 
+    /// The entry that has `rank`.
+    pub fn get(&self, rank: u64) -> Option<&[u8]> {
+        (rank < self.entries.len() as u64).then(|| self.entries.value(rank as usize))
+    }
+
     /// The number of entries below `text`.
     pub fn rank(&self, text: &[u8]) -> usize {
         let offsets = self.entries.value_offsets();

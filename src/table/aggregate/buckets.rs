@@ -1,0 +1,108 @@
+//! The functions that bucket time, and the grid on which each is constant.
+
+use arrow::array::timezone::Tz;
+use arrow::datatypes::{DataType, Schema};
+use datafusion::common::ScalarValue;
+use datafusion::functions::datetime::date_bin::DateBinFunc;
+use datafusion::functions::datetime::date_trunc::DateTruncFunc;
+use datafusion::physical_expr::ScalarFunctionExpr;
+use datafusion::physical_expr::expressions::{CastExpr, Column};
+
+use crate::file::rollup::Key;
+use crate::file::rollup::grid::{DAY, Grid, SAFE_NANOS, SECOND, Step};
+use crate::table::cast::{OrderedCast, ticks_per_second};
+use crate::table::translate::{Expression, constant};
+
+/// 1970 began on a Thursday.
+const FIRST_MONDAY: i64 = 4 * DAY;
+
+/// The key for an expression that buckets a timestamp column, and uses no other column.
+pub(super) fn bucket_key(expression: &Expression, schema: &Schema) -> Option<Key> {
+    let (time, step) = match expression.downcast_ref::<ScalarFunctionExpr>() {
+        Some(call) if call.fun().inner().is::<DateBinFunc>() => {
+            (call.args().get(1)?, bin_step(call.args())?)
+        }
+        Some(call) if call.fun().inner().is::<DateTruncFunc>() => {
+            let [unit, time] = call.args() else { return None };
+            (time, truncation_step(constant(unit)?.try_as_str()??, &time.data_type(schema).ok()?)?)
+        }
+        _ => {
+            let to_date = expression
+                .downcast_ref::<CastExpr>()
+                .filter(|cast| *cast.cast_type() == DataType::Date32)?;
+            (to_date.expr(), truncation_step("day", &to_date.expr().data_type(schema).ok()?)?)
+        }
+    };
+    let column = time_column(time, schema)?;
+    let DataType::Timestamp(unit, _) = schema.field(column).data_type() else { return None };
+    Some(Key {
+        column,
+        grid: Some(Grid { step, nanos_per_tick: SECOND / ticks_per_second(*unit) }),
+    })
+}
+
+/// The column under any casts that keep its instants as they are.
+fn time_column(time: &Expression, schema: &Schema) -> Option<usize> {
+    let Some(cast) = time.downcast_ref::<CastExpr>() else {
+        return Some(time.downcast_ref::<Column>()?.index());
+    };
+    let keeps_instants = matches!(
+        OrderedCast::between(&cast.expr().data_type(schema).ok()?, cast.cast_type())?,
+        OrderedCast::Same | OrderedCast::Multiply(..)
+    );
+    time_column(cast.expr(), schema).filter(|_| keeps_instants)
+}
+
+/// `date_bin` counts from its origin in UTC, whatever the zone.
+fn bin_step(arguments: &[Expression]) -> Option<Step> {
+    let origin = match arguments.get(2).map(constant) {
+        None => 0,
+        Some(Some(ScalarValue::TimestampNanosecond(Some(origin), _)))
+            if (-SAFE_NANOS..=SAFE_NANOS).contains(&origin) =>
+        {
+            origin
+        }
+        Some(_) => return None,
+    };
+    let (months, days, nanos) = match constant(&arguments[0])? {
+        ScalarValue::IntervalMonthDayNano(Some(stride)) => {
+            (stride.months, stride.days, stride.nanoseconds)
+        }
+        ScalarValue::IntervalDayTime(Some(stride)) => {
+            (0, stride.days, i64::from(stride.milliseconds) * 1_000_000)
+        }
+        _ => return None,
+    };
+    match (months, i64::from(days).checked_mul(DAY)?.checked_add(nanos)?) {
+        (0, stride @ 1..) => Some(Step::Fixed { stride, origin }),
+        (1.., 0) if origin == 0 => Some(Step::Months(1)),
+        // Months from any other origin start at its time of day.
+        (1.., 0) => Some(Step::Fixed { stride: DAY, origin }),
+        _ => None,
+    }
+}
+
+/// `date_trunc` follows the clocks of its argument's zone.
+fn truncation_step(unit: &str, time_type: &DataType) -> Option<Step> {
+    let DataType::Timestamp(_, zone) = time_type else { return None };
+    let fixed = |stride: i64| Step::Fixed { stride, origin: 0 };
+    let in_utc = match unit.to_lowercase().as_str() {
+        "second" => fixed(SECOND),
+        "minute" => fixed(60 * SECOND),
+        "hour" => fixed(3600 * SECOND),
+        "day" => fixed(DAY),
+        "week" => Step::Fixed { stride: 7 * DAY, origin: FIRST_MONDAY },
+        "month" => Step::Months(1),
+        "quarter" => Step::Months(3),
+        "year" => Step::Months(12),
+        _ => return None,
+    };
+    match zone.as_deref() {
+        None | Some("UTC" | "+00:00") => Some(in_utc),
+        Some(zone) => {
+            let stride =
+                if let Step::Fixed { stride, .. } = in_utc { stride.min(DAY) } else { DAY };
+            Some(Step::Local { stride, zone: zone.parse::<Tz>().ok()? })
+        }
+    }
+}

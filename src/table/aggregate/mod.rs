@@ -1,0 +1,14 @@
+//! Aggregate pushdown: a scan that yields partial aggregates in place of rows.
+//!
+//! [`PushAggregates`] replaces a partial aggregation and the scan under it. DataFusion's final
+//! aggregation stays, and merges what the partitions yield.
+
+mod buckets;
+mod float_extreme;
+mod opener;
+mod query;
+mod rule;
+mod source;
+mod states;
+
+pub(super) use rule::PushAggregates;

@@ -1,0 +1,136 @@
+//! The optimizer rule that puts a rollup in the place of a partial aggregation.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use datafusion::common::config::ConfigOptions;
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::datasource::physical_plan::{FileScanConfig, FileScanConfigBuilder};
+use datafusion::datasource::source::DataSourceExec;
+use datafusion::datasource::table_schema::TableSchema;
+use datafusion::error::Result;
+use datafusion::physical_expr::aggregate::{AggregateExprBuilder, AggregateFunctionExpr};
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode};
+use datafusion::physical_plan::projection::ProjectionExec;
+
+use super::float_extreme::FloatExtreme;
+use super::query::{Measure, Query};
+use super::source::AggregateSource;
+use crate::array::reducer::Reduction;
+use crate::file::open_file::OpenFile;
+use crate::table::source::TimepackSource;
+use crate::table::translate::Expression;
+
+/// It must run after filters are pushed into scans, and before plans are partitioned.
+#[derive(Debug)]
+pub(in crate::table) struct PushAggregates;
+
+impl PhysicalOptimizerRule for PushAggregates {
+    fn name(&self) -> &str {
+        "timepack_push_aggregates"
+    }
+
+    fn schema_check(&self) -> bool {
+        true
+    }
+
+    fn optimize(
+        &self,
+        plan: Arc<dyn ExecutionPlan>,
+        _config: &ConfigOptions,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let push = |node: Arc<dyn ExecutionPlan>| {
+            let is_final = |merge: &&AggregateExec| {
+                matches!(merge.mode(), AggregateMode::Final | AggregateMode::FinalPartitioned)
+            };
+            let Some(merge) = node.downcast_ref::<AggregateExec>().filter(is_final) else {
+                return Ok(Transformed::no(node));
+            };
+            let Some((rollup, query)) = roll_up(merge.input()) else {
+                return Ok(Transformed::no(node));
+            };
+            let aggregates = merge
+                .aggr_expr()
+                .iter()
+                .zip(&query.measures)
+                .map(|(aggregate, measure)| merging(aggregate, measure, merge));
+            let (groups, filters) = (merge.group_expr().clone(), merge.filter_expr().to_vec());
+            let aggregates = aggregates.collect::<Result<_>>()?;
+            let merge = AggregateExec::try_new(
+                *merge.mode(),
+                groups,
+                aggregates,
+                filters,
+                rollup,
+                merge.input_schema(),
+            )?
+            .with_limit_options(merge.limit_options());
+            Ok(if merge.schema() == node.schema() {
+                Transformed::yes(Arc::new(merge) as _)
+            } else {
+                Transformed::no(node)
+            })
+        };
+        plan.transform_up(push).data()
+    }
+}
+
+/// The scan that yields what the partial aggregation `node` does, if there is one.
+fn roll_up(node: &Arc<dyn ExecutionPlan>) -> Option<(Arc<dyn ExecutionPlan>, Arc<Query>)> {
+    let partial = node
+        .downcast_ref::<AggregateExec>()
+        .filter(|partial| *partial.mode() == AggregateMode::Partial)?;
+    let (mut input, mut projections) = (partial.input(), Vec::new());
+    while let Some(projection) = input.downcast_ref::<ProjectionExec>() {
+        projections.push(projection.projection_expr());
+        input = projection.input();
+    }
+    let config =
+        input.downcast_ref::<DataSourceExec>()?.data_source().downcast_ref::<FileScanConfig>()?;
+    let scan = (config.file_source().as_ref() as &dyn Any).downcast_ref::<TimepackSource>()?;
+    if config.limit.is_some() || config.expr_adapter_factory.is_some() {
+        return None;
+    }
+    projections.push(&scan.projection);
+    let unproject = |expression: &Expression| {
+        projections.iter().try_fold(expression.clone(), |expression, projection| {
+            projection.unproject_expr(&expression)
+        })
+    };
+    let query = Arc::new(Query::of(partial, scan, &unproject)?);
+    let mut files = config.file_groups.iter().flat_map(|group| group.iter());
+    files
+        .all(|part| part.extension::<OpenFile>().is_some_and(|file| query.suits(scan, file)))
+        .then_some(())?;
+
+    let source = AggregateSource {
+        scan: scan.clone(),
+        query: query.clone(),
+        output: TableSchema::builder(partial.schema()).build(),
+    };
+    let config = FileScanConfigBuilder::new(config.object_store_url.clone(), Arc::new(source))
+        .with_file_groups(config.file_groups.clone());
+    Some((DataSourceExec::from_data_source(config.build()), query))
+}
+
+/// The function with which `merge` is to merge the states of `aggregate`.
+fn merging(
+    aggregate: &Arc<AggregateFunctionExpr>,
+    measure: &Measure,
+    merge: &AggregateExec,
+) -> Result<Arc<AggregateFunctionExpr>> {
+    match measure.reduction {
+        Reduction::Extreme { greatest }
+            if aggregate.field().data_type().is_floating() && !merge.group_expr().is_empty() =>
+        {
+            let builder = AggregateExprBuilder::new(
+                FloatExtreme::function(greatest),
+                aggregate.expressions(),
+            );
+            Ok(Arc::new(builder.schema(merge.input_schema()).alias(aggregate.name()).build()?))
+        }
+        _ => Ok(aggregate.clone()),
+    }
+}

@@ -1,0 +1,84 @@
+//! The aggregating scan as DataFusion's planner sees it. As a `FileSource` it is split by file range.
+
+use std::fmt;
+use std::sync::Arc;
+
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::datasource::physical_plan::{FileOpener, FileScanConfig, FileSource};
+use datafusion::datasource::table_schema::TableSchema;
+use datafusion::error::Result;
+use datafusion::physical_expr::LexOrdering;
+use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
+use datafusion::physical_plan::{DisplayFormatType, apply_expression_roots};
+use object_store::ObjectStore;
+
+use super::opener::AggregateOpener;
+use super::query::Query;
+use crate::table::opener::Opener;
+use crate::table::source::TimepackSource;
+use crate::table::translate::Expression;
+
+#[derive(Clone, Debug)]
+pub(super) struct AggregateSource {
+    pub scan: TimepackSource,
+    pub query: Arc<Query>,
+    /// The groups, then the states.
+    pub output: TableSchema,
+}
+
+impl FileSource for AggregateSource {
+    fn create_file_opener(
+        &self,
+        store: Arc<dyn ObjectStore>,
+        config: &FileScanConfig,
+        partition: usize,
+    ) -> Result<Arc<dyn FileOpener>> {
+        Ok(Arc::new(AggregateOpener {
+            scan: Opener::new(self.scan.clone(), store, config, partition)?,
+            query: self.query.clone(),
+        }))
+    }
+
+    fn table_schema(&self) -> &TableSchema {
+        &self.output
+    }
+
+    fn with_batch_size(&self, batch_rows: usize) -> Arc<dyn FileSource> {
+        Arc::new(Self { scan: TimepackSource { batch_rows, ..self.scan.clone() }, ..self.clone() })
+    }
+
+    fn metrics(&self) -> &ExecutionPlanMetricsSet {
+        self.scan.metrics()
+    }
+
+    fn file_type(&self) -> &str {
+        self.scan.file_type()
+    }
+
+    fn fmt_extra(&self, format: DisplayFormatType, formatter: &mut fmt::Formatter) -> fmt::Result {
+        self.scan.fmt_extra(format, formatter)?;
+        match format {
+            DisplayFormatType::TreeRender => {
+                writeln!(formatter, "rollup={}", self.query.description)
+            }
+            _ => write!(formatter, ", rollup: {}", self.query.description),
+        }
+    }
+
+    fn repartitioned(
+        &self,
+        partitions: usize,
+        least_bytes: usize,
+        order: Option<LexOrdering>,
+        config: &FileScanConfig,
+    ) -> Result<Option<FileScanConfig>> {
+        self.scan.repartitioned(partitions, least_bytes, order, config)
+    }
+
+    fn apply_expressions(
+        &self,
+        visit: &mut dyn FnMut(&Expression) -> Result<TreeNodeRecursion>,
+    ) -> Result<TreeNodeRecursion> {
+        apply_expression_roots(self.scan.filters.exact.iter().chain(&self.query.groups), visit)
+    }
+}
