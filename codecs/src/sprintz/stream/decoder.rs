@@ -1,12 +1,13 @@
 //! The receiving end of a stream.
 
-use super::field_bits;
 use super::forecast::{Forecaster, Forecasters, Sample};
-use crate::Result;
+use super::{field_bits, words};
 use crate::error::ensure;
 use crate::pack::BLOCK;
-use crate::pack::bits::read_bits;
+use crate::pack::bits::{read_bits, read_word};
+use crate::simd::dispatch;
 use crate::wire::Cursor;
+use crate::{Result, SimdPath};
 
 /// Decompresses what a [`StreamEncoder`](super::StreamEncoder) sent.
 #[derive(Clone, Debug)]
@@ -17,6 +18,7 @@ pub struct StreamDecoder<T, const D: usize> {
     second: Option<[u8; D]>,
     zero_blocks: u16,
     ended: bool,
+    simd: SimdPath,
 }
 
 impl<T: Sample, const D: usize> StreamDecoder<T, D> {
@@ -29,6 +31,7 @@ impl<T: Sample, const D: usize> StreamDecoder<T, D> {
             second: None,
             zero_blocks: 0,
             ended: false,
+            simd: SimdPath::default(),
         }
     }
 
@@ -37,8 +40,15 @@ impl<T: Sample, const D: usize> StreamDecoder<T, D> {
     /// On [`Error::Truncated`](crate::Error::Truncated) nothing is consumed: call again once more
     /// bytes have arrived.
     pub fn next_block(&mut self, input: &mut &[u8]) -> Result<Option<&[[T; D]]>> {
+        let len = dispatch!(self.simd, |_simd| self.read_block(input))?;
+        Ok((len > 0).then(|| &self.block[..len]))
+    }
+
+    /// Returns how many samples it left in `self.block`.
+    #[inline(always)]
+    fn read_block(&mut self, input: &mut &[u8]) -> Result<usize> {
         if self.ended {
-            return Ok(None);
+            return Ok(0);
         }
         if self.zero_blocks == 0 {
             let mut cursor = Cursor::new(input);
@@ -51,7 +61,7 @@ impl<T: Sample, const D: usize> StreamDecoder<T, D> {
             (*input, self.second) = (cursor.rest(), second);
             if let Some(leftover) = leftover {
                 self.ended = true;
-                return Ok((leftover > 0).then(|| &self.block[..leftover]));
+                return Ok(leftover);
             }
         }
         if self.zero_blocks > 0 {
@@ -59,21 +69,17 @@ impl<T: Sample, const D: usize> StreamDecoder<T, D> {
             self.block = [[T::default(); D]; BLOCK];
         }
         self.forecasters.decode(&mut self.block);
-        Ok(Some(&self.block))
+        Ok(BLOCK)
     }
 
     /// Reads errors or the length of a run; or, at the end of the stream, the leftover samples,
     /// whose number it returns.
+    #[inline(always)]
     fn read_payload(&mut self, widths: [u8; D], cursor: &mut Cursor) -> Result<Option<usize>> {
         if widths != [0; D] {
-            for (variable, width) in widths.into_iter().map(usize::from).enumerate() {
-                let packed = cursor.rest();
-                cursor.take(width)?;
-                for (time, row) in self.block.iter_mut().enumerate() {
-                    row[variable] =
-                        T::from_word(read_bits(packed, time * width, width as u32) as i64);
-                }
-            }
+            let packed = cursor.rest();
+            cursor.take(widths.iter().map(|&width| usize::from(width)).sum())?;
+            words::unpack(packed, &widths, &mut self.block);
             return Ok(None);
         }
         self.zero_blocks = u16::from_le_bytes(cursor.array()?);
@@ -89,14 +95,19 @@ impl<T: Sample, const D: usize> StreamDecoder<T, D> {
     }
 }
 
+#[inline(always)]
 fn read_headers<T: Sample, const D: usize>(cursor: &mut Cursor) -> Result<[[u8; D]; 2]> {
     let bits = field_bits::<T>();
     let packed = cursor.rest();
     cursor.take((2 * D * bits as usize).div_ceil(8))?;
     let mut widths = [[0; D]; 2];
-    for (index, width) in widths.as_flattened_mut().iter_mut().enumerate() {
-        let field = read_bits(packed, index * bits as usize, bits) as u32;
-        *width = (if field == T::WIDTH - 1 { T::WIDTH } else { field }) as u8;
+    // Eight fields fill whole bytes, so one read serves them all.
+    for (index, widths) in widths.as_flattened_mut().chunks_mut(8).enumerate() {
+        let fields = words::spread(read_word(packed, index * bits as usize), bits);
+        widths.copy_from_slice(&fields.to_le_bytes()[..widths.len()]);
+    }
+    for width in widths.as_flattened_mut() {
+        *width += u8::from(u32::from(*width) == T::WIDTH - 1);
     }
     Ok(widths)
 }

@@ -1,9 +1,12 @@
 //! The sending end of a stream.
 
-use super::field_bits;
 use super::forecast::{Forecaster, Forecasters, Sample, unsigned};
+use super::packet::Packet;
+use super::{field_bits, words};
+use crate::SimdPath;
 use crate::pack::BLOCK;
 use crate::pack::bits::bit_width;
+use crate::simd::dispatch;
 
 /// What one header and its payload stand for.
 #[derive(Clone, Copy, Debug)]
@@ -23,6 +26,7 @@ pub struct StreamEncoder<T, const D: usize> {
     /// The first item of a group waits here, with its errors, until the second is known.
     held: Option<Item>,
     held_block: [[T; D]; BLOCK],
+    simd: SimdPath,
 }
 
 impl<T: Sample, const D: usize> StreamEncoder<T, D> {
@@ -36,18 +40,23 @@ impl<T: Sample, const D: usize> StreamEncoder<T, D> {
             zero_blocks: 0,
             held: None,
             held_block: block,
+            simd: SimdPath::default(),
         }
     }
 
     /// Adds a sample, and passes any bytes that are now final to `send`.
+    #[inline]
     pub fn push(&mut self, sample: [T; D], send: &mut impl FnMut(&[u8])) {
         self.block[usize::from(self.filled)] = sample;
         self.filled += 1;
-        if usize::from(self.filled) < BLOCK {
-            return;
+        if usize::from(self.filled) == BLOCK {
+            self.end_block(send);
         }
+    }
+
+    fn end_block(&mut self, send: &mut impl FnMut(&[u8])) {
         self.filled = 0;
-        self.forecasters.encode(&mut self.block);
+        dispatch!(self.simd, |_simd| self.forecasters.encode(&mut self.block));
         if self.block.as_flattened().iter().all(|error| error.to_word() == 0) {
             self.zero_blocks += 1;
             if self.zero_blocks == u16::MAX {
@@ -83,31 +92,38 @@ impl<T: Sample, const D: usize> StreamEncoder<T, D> {
     }
 
     fn send_group(&self, first: Item, second: Option<Item>, send: &mut impl FnMut(&[u8])) {
+        dispatch!(self.simd, |_simd| self.pack_group(first, second, send))
+    }
+
+    #[inline(always)]
+    fn pack_group(&self, first: Item, second: Option<Item>, send: &mut impl FnMut(&[u8])) {
         let items = [(Some(first), &self.held_block), (second, &self.block)];
-        let widths = items.map(
-            |(item, block)| if let Some(Item::Errors) = item { widths(block) } else { [0; D] },
-        );
-        let mut packet = Packet { send, bytes: [0; _], len: 0, pending: 0, pending_bits: 0 };
-        for &width in widths.as_flattened() {
-            packet.put(u64::from(width).min(u64::from(T::WIDTH) - 1), field_bits::<T>());
+        let mut widths = [[0; D]; 2];
+        for ((item, block), widths) in items.into_iter().zip(&mut widths) {
+            if let Some(Item::Errors) = item {
+                measure(block, widths);
+            }
         }
-        packet.put(0, packet.pending_bits.wrapping_neg() % 8);
+        let mut packet = Packet::new(send);
+        let bits = field_bits::<T>();
+        for widths in widths.as_flattened().chunks(8) {
+            let mut fields = [0; 8];
+            for (field, &width) in fields.iter_mut().zip(widths) {
+                *field = width.min(T::WIDTH as u8 - 1);
+            }
+            let fields = words::squeeze(u64::from_le_bytes(fields), bits);
+            packet.put(fields.to_le_bytes(), (widths.len() * bits as usize).div_ceil(8));
+        }
 
         for ((item, block), widths) in items.into_iter().zip(widths) {
             match item {
-                Some(Item::Errors) => {
-                    for (variable, width) in widths.into_iter().enumerate() {
-                        block
-                            .iter()
-                            .for_each(|row| packet.put(unsigned(row[variable]), width.into()));
-                    }
-                }
-                Some(Item::ZeroBlocks(count)) => packet.put(count.into(), 16),
+                Some(Item::Errors) => words::pack(block, &widths, &mut packet),
+                Some(Item::ZeroBlocks(count)) => packet.put(count.to_le_bytes(), 2),
                 Some(Item::End) => {
-                    packet.put(0, 16);
-                    packet.put(self.filled.into(), 8);
-                    let leftover = self.block[..usize::from(self.filled)].as_flattened();
-                    leftover.iter().for_each(|&value| packet.put(unsigned(value), T::WIDTH));
+                    packet.put([0, 0, self.filled], 3);
+                    for value in self.block[..usize::from(self.filled)].as_flattened() {
+                        packet.put(value.to_word().to_le_bytes(), size_of::<T>());
+                    }
                 }
                 None => {}
             }
@@ -116,39 +132,13 @@ impl<T: Sample, const D: usize> StreamEncoder<T, D> {
     }
 }
 
-fn widths<T: Sample, const D: usize>(errors: &[[T; D]; BLOCK]) -> [u8; D] {
-    core::array::from_fn(|variable| {
-        let width = bit_width(errors.iter().fold(0, |any, row| any | unsigned(row[variable])));
-        (if width == T::WIDTH - 1 { T::WIDTH } else { width }) as u8
-    })
-}
-
-/// Gathers bits on the stack and sends them a few words at a time.
-struct Packet<'a, F> {
-    send: &'a mut F,
-    bytes: [u8; 64],
-    len: usize,
-    pending: u64,
-    pending_bits: u32,
-}
-
-impl<F: FnMut(&[u8])> Packet<'_, F> {
-    #[inline(always)]
-    fn put(&mut self, value: u64, width: u32) {
-        self.pending |= value << self.pending_bits;
-        if self.pending_bits + width >= 64 {
-            self.bytes[self.len..][..8].copy_from_slice(&self.pending.to_le_bytes());
-            self.len = (self.len + 8) % self.bytes.len();
-            if self.len == 0 {
-                (self.send)(&self.bytes);
-            }
-            self.pending = value.unbounded_shr(64 - self.pending_bits);
-        }
-        self.pending_bits = (self.pending_bits + width) % 64;
-    }
-
-    fn finish(mut self) {
-        self.bytes[self.len..][..8].copy_from_slice(&self.pending.to_le_bytes());
-        (self.send)(&self.bytes[..self.len + self.pending_bits as usize / 8]);
+/// Finds the bits that each variable's errors need.
+#[inline(always)]
+fn measure<T: Sample, const D: usize>(errors: &[[T; D]; BLOCK], widths: &mut [u8; D]) {
+    for (variable, width) in widths.iter_mut().enumerate() {
+        let any = errors.iter().fold(0, |any, row| any | unsigned(row[variable]));
+        let needed =
+            if T::WIDTH <= 32 { 32 - (any as u32).leading_zeros() } else { bit_width(any) };
+        *width = (needed + u32::from(needed == T::WIDTH - 1)) as u8;
     }
 }

@@ -1,7 +1,6 @@
 //! The forecasters of a stream, one for each variable.
 
 use crate::pack::BLOCK;
-use crate::wire::{unzigzag, zigzag};
 
 /// How Sprintz predicts a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,14 +15,31 @@ pub enum Forecaster {
 /// An integer of 8, 16, 32 or 64 bits.
 pub trait Sample: Copy + Default + Bits {}
 
-/// Sample arithmetic runs on sign-extended words and wraps at the sample's width.
-pub trait Bits {
+/// Sample arithmetic is signed and wraps at the sample's width. A word is a sample sign-extended.
+pub trait Bits: Sized {
     #[doc(hidden)]
     const WIDTH: u32;
     #[doc(hidden)]
     fn from_word(word: i64) -> Self;
     #[doc(hidden)]
     fn to_word(self) -> i64;
+
+    #[doc(hidden)]
+    #[inline(always)]
+    fn plus(self, other: Self) -> Self {
+        Self::from_word(self.to_word().wrapping_add(other.to_word()))
+    }
+
+    #[doc(hidden)]
+    #[inline(always)]
+    fn minus(self, other: Self) -> Self {
+        Self::from_word(self.to_word().wrapping_sub(other.to_word()))
+    }
+
+    #[doc(hidden)]
+    fn zigzag(self) -> Self;
+    #[doc(hidden)]
+    fn unzigzag(self) -> Self;
 }
 
 macro_rules! samples {
@@ -42,6 +58,16 @@ macro_rules! samples {
             fn to_word(self) -> i64 {
                 self as $signed as i64
             }
+
+            #[inline(always)]
+            fn zigzag(self) -> Self {
+                self << 1 ^ (self as $signed >> (Self::WIDTH - 1)) as $type
+            }
+
+            #[inline(always)]
+            fn unzigzag(self) -> Self {
+                (unsigned(self) >> 1) as $type ^ (self & 1).wrapping_neg()
+            }
         }
     )*};
 }
@@ -55,7 +81,7 @@ const LEARN_SHIFT: u32 = 1;
 
 /// Above 16 bits the paper's gradient is too small to learn from, so only its sign counts, and each
 /// trained sample moves the coefficient by 1/128 as it does in a page.
-const WIDE_GRADIENT: i64 = 1 << 12;
+const WIDE_GRADIENT: i32 = 1 << 12;
 
 /// The paper's Algorithm 3, with its three refinements. Delta coding is FIRE that never learns.
 #[derive(Clone, Debug)]
@@ -81,49 +107,74 @@ impl<T: Sample, const D: usize> Forecasters<T, D> {
     }
 
     /// Replaces samples with their zigzagged errors.
+    #[inline(always)]
     pub fn encode(&mut self, block: &mut [[T; D]; BLOCK]) {
         self.run(block, |cell, forecast| {
-            let sample = *cell;
-            let error = T::from_word(sample.to_word().wrapping_sub(forecast)).to_word();
-            *cell = T::from_word(zigzag(error) as i64);
+            let (sample, error) = (*cell, cell.minus(forecast));
+            *cell = error.zigzag();
             (sample, error)
         });
     }
 
     /// Replaces zigzagged errors with their samples.
+    #[inline(always)]
     pub fn decode(&mut self, block: &mut [[T; D]; BLOCK]) {
         self.run(block, |cell, forecast| {
-            let error = unzigzag(unsigned(*cell));
-            *cell = T::from_word(forecast.wrapping_add(error));
+            let error = cell.unzigzag();
+            *cell = forecast.plus(error);
             (*cell, error)
         });
     }
 
     /// `step` rewrites a cell given its forecast, and returns the sample and the error.
+    ///
+    /// Variables are independent, so each loop over them becomes vector code.
     #[inline(always)]
-    fn run(&mut self, block: &mut [[T; D]; BLOCK], step: impl Fn(&mut T, i64) -> (T, i64)) {
-        let mut gradients = [0i32; D];
-        for (time, row) in block.iter_mut().enumerate() {
-            for (variable, cell) in row.iter_mut().enumerate() {
-                let (previous, delta) =
-                    (self.previous[variable].to_word(), self.deltas[variable].to_word());
-                let coefficient = self.accumulators[variable] >> LEARN_SHIFT;
-                let change = (i128::from(coefficient) * i128::from(delta)) >> Self::FRACTION_BITS;
-                let (sample, error) = step(cell, previous.wrapping_add(change as i64));
-                if time % 2 == 1 {
-                    let slope = if T::WIDTH <= 16 { delta } else { delta.signum() * WIDE_GRADIENT };
-                    gradients[variable] += (error.signum() * slope) as i32;
+    fn run(&mut self, block: &mut [[T; D]; BLOCK], step: impl Fn(&mut T, T) -> (T, T)) {
+        if !self.learns {
+            for row in block {
+                for (cell, previous) in row.iter_mut().zip(&mut self.previous) {
+                    *previous = step(cell, *previous).0;
                 }
-                self.deltas[variable] = T::from_word(sample.to_word().wrapping_sub(previous));
-                self.previous[variable] = sample;
             }
+            return;
         }
-        if self.learns {
-            let one = 1 << (Self::FRACTION_BITS + LEARN_SHIFT);
-            for (accumulator, gradient) in self.accumulators.iter_mut().zip(gradients) {
-                *accumulator = (*accumulator + gradient / (BLOCK as i32 / 2)).clamp(-one / 2, one);
+        let one = 1 << (Self::FRACTION_BITS + LEARN_SHIFT);
+        for variable in 0..D {
+            let (mut previous, mut delta) = (self.previous[variable], self.deltas[variable]);
+            let (accumulator, mut gradient) = (self.accumulators[variable], 0);
+            for (time, row) in block.iter_mut().enumerate() {
+                let change = Self::scale(delta, accumulator >> LEARN_SHIFT);
+                let (sample, error) = step(&mut row[variable], previous.plus(change));
+                if time % 2 == 1 {
+                    gradient += Self::sign(error) * Self::slope(delta);
+                }
+                (previous, delta) = (sample, sample.minus(previous));
             }
+            (self.previous[variable], self.deltas[variable]) = (previous, delta);
+            self.accumulators[variable] =
+                (accumulator + gradient / (BLOCK as i32 / 2)).clamp(-one / 2, one);
         }
+    }
+
+    #[inline(always)]
+    fn scale(delta: T, coefficient: i32) -> T {
+        // Each width multiplies in the narrowest type that holds the bits it keeps.
+        T::from_word(match T::WIDTH {
+            8 => ((coefficient as i16).wrapping_mul(delta.to_word() as i16) >> 8).into(),
+            16 => (coefficient.wrapping_mul(delta.to_word() as i32) >> 16).into(),
+            _ => ((i128::from(coefficient) * i128::from(delta.to_word())) >> 16) as i64,
+        })
+    }
+
+    #[inline(always)]
+    fn slope(delta: T) -> i32 {
+        if T::WIDTH <= 16 { delta.to_word() as i32 } else { Self::sign(delta) * WIDE_GRADIENT }
+    }
+
+    #[inline(always)]
+    fn sign(value: T) -> i32 {
+        i32::from(value.to_word() > 0) - i32::from(value.to_word() < 0)
     }
 }
 

@@ -38,6 +38,8 @@
 mod decoder;
 mod encoder;
 mod forecast;
+mod packet;
+mod words;
 
 use alloc::vec::Vec;
 
