@@ -38,6 +38,14 @@ registry! {
     SPRINTZ_FIRE = 4, "sprintz-fire", sprintz::FIRE, "Sprintz with the FIRE forecaster.";
     SPRINTZ_FIRE_HUF = 5, "sprintz-fire-huf", sprintz::FireHuffman, "Sprintz with FIRE and Huffman coding.";
     ELIAS_FANO = 6, "elias-fano", elias_fano::EliasFano, "Ascending runs, with direct access and search.";
+    TSXOR = 20, "tsxor", crate::tsxor::TsXor, "Each value against the most alike in a window.";
+    AKUMULI = 21, "akumuli", crate::akumuli::Akumuli, "Frames of 16 deltas, or of DFCM residuals.";
+    GORILLA = 22, "gorilla", crate::gorilla::Gorilla, "Deltas of deltas, or XORs with the previous value.";
+    FPC = 23, "fpc", crate::fpc::Fpc, "XORs with the better of two hash-table predictions.";
+    AMMMO = 24, "ammmo", crate::ammmo::Ammmo::Search, "AMMMO with settings found by searching a sample.";
+    AMMMO_LAZY = 25, "ammmo-lazy", crate::ammmo::Ammmo::Lazy, "AMMMO with one fixed setting.";
+    AMMMO_RULES = 26, "ammmo-rules", crate::ammmo::Ammmo::Rules, "AMMMO with settings chosen by rule.";
+    AMMMO_ML = 27, "ammmo-ml", crate::ammmo::Ammmo::Network, "AMMMO with settings chosen by a neural network.";
 }
 
 impl Codec {

@@ -26,6 +26,10 @@ pub struct EncodeOptions {
     pub codec: Option<Codec>,
     /// The values will be looked up by range, as times are, so search is worth some size.
     pub searchable: bool,
+    /// How many earlier values [`Codec::TSXOR`] searches: from 1 to 127, which is the default.
+    pub tsxor_window: Option<u8>,
+    /// Weights for [`Codec::AMMMO_ML`] in place of those it ships with.
+    pub ammmo_model: Option<crate::AmmmoModel>,
 }
 
 /// An encoded chunk. A [`Decoder`](crate::Decoder) needs the codec, the header and any one page.

@@ -30,13 +30,18 @@ extern crate std;
 #[cfg(target_endian = "big")]
 compile_error!("timepack-codecs needs a little-endian target");
 
+mod akumuli;
+mod ammmo;
 mod bit_pack;
 mod choice;
 mod codec;
+mod coder;
 mod decoder;
 mod elias_fano;
 mod encoder;
 mod error;
+mod fpc;
+mod gorilla;
 mod key_set;
 mod mapping;
 mod mask;
@@ -46,12 +51,26 @@ mod run_length;
 mod simd;
 mod sprintz;
 mod stats;
+mod tsxor;
+mod word;
 mod workspace;
 
 // Shared with the `timepack` crate, and not part of the supported API.
 #[doc(hidden)]
 pub mod wire;
 
+// Shared with the benchmark and the trainer, and not part of the supported API.
+#[doc(hidden)]
+pub mod research {
+    pub use crate::ammmo::network::{WIDTHS, inputs, model_file};
+    pub use crate::ammmo::setting::{CHOICES, Setting};
+    pub use crate::ammmo::timeline::{BLOCK_LEN, Timeline};
+    pub use crate::ammmo::{Random, best_of_random};
+    pub use crate::tsxor::{count_cases, encode_by_scanning};
+}
+
+pub use akumuli::blocks;
+pub use ammmo::network::AmmmoModel;
 pub use choice::Level;
 pub use codec::Codec;
 pub use decoder::{Decoder, Filter};

@@ -2,6 +2,9 @@
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod akumuli;
+mod ammmo;
+mod baselines;
 mod conformance;
 mod damage;
 mod elias_fano;
@@ -11,3 +14,4 @@ mod sets;
 mod sprintz;
 mod stream;
 mod suite;
+mod tsxor;
