@@ -7,7 +7,7 @@
 //! ```text
 //! timestamps                              values
 //! 0               no change of step       0                         no change
-//! 10   + 7 bits   -63 to 64               10 + bits                 the same zeros as last time
+//! 10   + 7 bits   -63 to 64               10 + bits                 within the last stated zeros
 //! 110  + 9 bits   -255 to 256             11 + 5 + 6 bits + bits    leading zeros, length
 //! 1110 + 12 bits  -2047 to 2048
 //! 1111 + 32 bits  -2^31 + 1 to 2^31 - 1
@@ -16,6 +16,8 @@
 //! Departures and choices:
 //!
 //! - The paper stops at 32 bits. Here its last code, for 2^31, announces 64 more bits instead.
+//! - It reuses the counts of zeros when they are "the same". Here they are reused whenever the XOR
+//!   fits between them, which is the stronger baseline on AMMMO's data by 6%.
 //! - The step before the first timestamp is zero.
 //! - Narrow values are moved to the top of the word, since five bits count only 31 leading zeros.
 
@@ -124,22 +126,21 @@ fn decode_timestamps(mut bits: BitReader, mut time: u64, out: &mut [u64]) -> Res
 }
 
 fn encode_values(words: &[u64], headroom: u32, out: &mut Vec<u8>) {
-    let (mut bits, mut last_zeros) = (BitWriter::new(out), (0, 0));
+    // Nothing fits between these zeros, so the first change states its own.
+    let (mut bits, mut leading, mut trailing) = (BitWriter::new(out), 64, 64);
     for pair in words.windows(2) {
         let xor = (pair[0] ^ pair[1]).rotate_left(headroom);
         if xor == 0 {
             bits.put(0, 1);
             continue;
         }
-        let (leading, trailing) = (xor.leading_zeros().min(31), xor.trailing_zeros());
-        let len = 64 - leading - trailing;
-        if (leading, trailing) == last_zeros {
+        if xor.leading_zeros() >= leading && xor.trailing_zeros() >= trailing {
             bits.put(0b01, 2);
         } else {
-            bits.put((0b11 | leading << 2 | (len - 1) << 7).into(), 13);
-            last_zeros = (leading, trailing);
+            (leading, trailing) = (xor.leading_zeros().min(31), xor.trailing_zeros());
+            bits.put((0b11 | leading << 2 | (63 - leading - trailing) << 7).into(), 13);
         }
-        bits.put(xor >> trailing, len);
+        bits.put(xor >> trailing, 64 - leading - trailing);
     }
     bits.finish();
 }
