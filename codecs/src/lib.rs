@@ -65,7 +65,7 @@ pub mod research {
     pub use crate::ammmo::network::{WIDTHS, inputs, model_file};
     pub use crate::ammmo::setting::{CHOICES, Setting};
     pub use crate::ammmo::timeline::{BLOCK_LEN, Timeline};
-    pub use crate::ammmo::{Random, best_of_random};
+    pub use crate::ammmo::yardsticks::{Random, best_of_random, vote_alone};
     pub use crate::tsxor::{count_cases, encode_by_scanning};
 }
 

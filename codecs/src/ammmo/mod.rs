@@ -1,8 +1,8 @@
 //! AMMMO (Yu et al., ICDE 2020): choose four schemes for a timeline, then the best of the four for
 //! each point.
 //!
-//! A scheme is one of six transforms and one of three [codings](coding). A [setting](setting) of
-//! nine parameters names the four. The codecs differ only in how they [select](select) it, and
+//! A scheme is one of six transforms and one of three [codings](coding). A [setting] of
+//! nine parameters names the four. The codecs differ only in how they [select] it, and
 //! share one decoder, which needs no network. A page is its [coder](crate::coder) and then
 //!
 //! ```text
@@ -34,6 +34,7 @@ pub(crate) mod setting;
 pub(crate) mod timeline;
 mod timestamps;
 mod values;
+pub(crate) mod yardsticks;
 
 use alloc::boxed::Box;
 
@@ -41,7 +42,6 @@ use crate::Result;
 use crate::codec::{Chunk, PageReader, Pages, Scheme};
 use crate::coder::Coder;
 use crate::workspace::Scratch;
-pub use select::{Random, best_of_random};
 use setting::Setting;
 use timeline::Timeline;
 
@@ -67,7 +67,9 @@ impl Scheme for Ammmo {
                     Self::Search => select::by_search(&timeline),
                     Self::Lazy => Setting::LAZY,
                     Self::Rules => select::by_rules(&mut timeline),
-                    Self::Network => select::by_vote(&timeline, chunk.options.ammmo_model.as_ref()),
+                    Self::Network => {
+                        select::by_network(&timeline, chunk.options.ammmo_model.as_ref())
+                    }
                 };
                 values::encode(words, &mut timeline, setting, out)
             }

@@ -7,6 +7,8 @@
 //!   its different sub-modes' benefits, and its parameters are raised one at a time.
 //! - Of the paper's ways to count votes, this takes the one that settles `majorMode` first, since
 //!   the other parameters mean different things in different modes.
+//! - The vote is followed by a run-off. Where blocks differ, the most frequent values can make a
+//!   setting that suits none of them, as the paper finds on Server109.
 //! - [`by_search`] is not in the paper.
 
 use alloc::vec::Vec;
@@ -22,7 +24,8 @@ const SAMPLED_BLOCKS: usize = 16;
 const WORST_SIZE: u8 = 9;
 
 /// The shifts go first: until they are right, most sub-modes hold nothing and all transforms tie.
-const CLIMBING_ORDER: [usize; 8] = [8, 7, 4, 2, 1, 3, 5, 6];
+/// The second offset shift is counted from the first, so those two move together.
+const CLIMBING_ORDER: [&[usize]; 7] = [&[8], &[7], &[4, 5], &[2], &[1], &[3], &[6]];
 
 /// Climbs by the exact size of a sample.
 pub(super) fn by_search(timeline: &Timeline) -> Setting {
@@ -54,10 +57,8 @@ fn climb(mut score: impl FnMut(Setting) -> i64) -> Setting {
         let (mut peak, mut before) = ((score(start), start), i64::MIN);
         while peak.0 > before {
             before = peak.0;
-            for parameter in CLIMBING_ORDER {
-                for value in 0..CHOICES[parameter] {
-                    let mut setting = peak.1;
-                    setting.0[parameter] = value;
+            for parameters in CLIMBING_ORDER {
+                for setting in variations(peak.1, parameters) {
                     if setting.sub_modes() != peak.1.sub_modes() {
                         peak = higher(peak, (score(setting), setting));
                     }
@@ -69,55 +70,45 @@ fn climb(mut score: impl FnMut(Setting) -> i64) -> Setting {
     best.1
 }
 
+/// `setting` with every combination of values for `parameters`.
+fn variations(setting: Setting, parameters: &[usize]) -> impl Iterator<Item = Setting> {
+    let combinations: u8 = parameters.iter().map(|&parameter| CHOICES[parameter]).product();
+    (0..combinations).map(move |mut digits| {
+        let mut varied = setting;
+        for &parameter in parameters {
+            varied.0[parameter] = digits % CHOICES[parameter];
+            digits /= CHOICES[parameter];
+        }
+        varied
+    })
+}
+
 fn higher(held: (i64, Setting), challenger: (i64, Setting)) -> (i64, Setting) {
     if challenger.0 > held.0 { challenger } else { held }
 }
 
-/// Lets the network choose for each sampled block, and takes each parameter's most frequent value.
-pub(super) fn by_vote(timeline: &Timeline, model: Option<&AmmmoModel>) -> Setting {
+/// Lets the network propose a setting for each sampled block, and holds a run-off on the sample
+/// between the winner of their vote and the proposals themselves.
+pub(super) fn by_network(timeline: &Timeline, model: Option<&AmmmoModel>) -> Setting {
+    let proposals = propose(timeline, model);
+    let mut sample = timeline.blocks(timeline.block_starts(SAMPLED_BLOCKS));
+    let winner = count_votes(&proposals);
+    let candidates = [winner].into_iter().chain(proposals);
+    candidates.min_by_key(|&setting| sample.data_size(setting)).unwrap_or(winner)
+}
+
+pub(super) fn propose(timeline: &Timeline, model: Option<&AmmmoModel>) -> Vec<Setting> {
     let choose = |start| network::choose(model, &network::inputs(timeline, start), timeline.simd);
-    let mut votes: Vec<Setting> = timeline.block_starts(SAMPLED_BLOCKS).map(choose).collect();
-    let most_frequent = |votes: &[Setting], parameter: usize| {
-        let count = |value: &u8| votes.iter().filter(|vote| vote.0[parameter] == *value).count();
+    timeline.block_starts(SAMPLED_BLOCKS).map(choose).collect()
+}
+
+/// The most frequent major mode, and among its votes each other parameter's most frequent value.
+pub(super) fn count_votes(votes: &[Setting]) -> Setting {
+    let most_frequent = |parameter: usize, major_mode: Option<u8>| {
+        let counted = votes.iter().filter(|vote| major_mode.is_none_or(|mode| vote.0[0] == mode));
+        let count = |value: &u8| counted.clone().filter(|vote| vote.0[parameter] == *value).count();
         (0..CHOICES[parameter]).max_by_key(count).unwrap_or_default()
     };
-    let major_mode = most_frequent(&votes, 0);
-    votes.retain(|vote| vote.0[0] == major_mode);
-    Setting(core::array::from_fn(|parameter| most_frequent(&votes, parameter)))
-}
-
-/// The paper's yardstick: the page of the value coder under the best of `tries` random settings.
-pub fn best_of_random(words: &[u64], tries: usize, random: &mut Random) -> Vec<u8> {
-    let mut page = Vec::new();
-    if !words.is_empty() {
-        let mut timeline = Timeline::new(words, crate::SimdPath::default());
-        let draw = |_| Setting(CHOICES.map(|choices| random.below(choices.into()) as u8));
-        let best = (0..tries).map(draw).min_by_key(|&setting| timeline.data_size(setting));
-        page.push(crate::coder::Coder::Values as u8);
-        super::values::encode(words, &mut timeline, best.unwrap_or(Setting::LAZY), &mut page);
-    }
-    page
-}
-
-/// SplitMix64, whose numbers depend on the seed alone.
-#[derive(Clone, Debug)]
-pub struct Random(pub u64);
-
-impl Random {
-    /// A number below `bound`.
-    pub fn below(&mut self, bound: usize) -> usize {
-        ((u128::from(self.word()) * bound as u128) >> 64) as usize
-    }
-
-    /// A number from zero up to, but not including, one.
-    pub fn fraction(&mut self) -> f32 {
-        (self.word() >> 40) as f32 / (1 << 24) as f32
-    }
-
-    fn word(&mut self) -> u64 {
-        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let mixed = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-        mixed ^ mixed >> 31
-    }
+    let major_mode = most_frequent(0, None);
+    Setting(core::array::from_fn(|parameter| most_frequent(parameter, Some(major_mode))))
 }

@@ -3,7 +3,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::coding::{Coding, Transform};
+use super::coding::{Coding, Transform, UNFIT};
 use super::setting::{Setting, SubMode};
 use crate::SimdPath;
 use crate::simd::dispatch;
@@ -97,7 +97,7 @@ impl Timeline {
         *self.size_starts[slot].get_or_insert_with(|| {
             let (start, residuals) = (self.sizes.len(), &self.residuals[transform as usize]);
             // The last change has no partner, and stays unfit for a pair.
-            self.sizes.resize(start + residuals.len(), super::coding::UNFIT);
+            self.sizes.resize(start + residuals.len(), UNFIT);
             let sizes = &mut self.sizes[start..];
             dispatch!(self.simd, |_simd| measure(coding, paired, residuals, sizes));
             start as u32

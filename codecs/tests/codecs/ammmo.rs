@@ -50,7 +50,7 @@ fn timestamps_cost_what_algorithm_2_says() {
 #[test]
 fn the_layout_of_values_is_as_documented() {
     let values = [5, 5, 5 + 0x1700_0000, 5 + 0x1700_0001].map(f64::from_bits);
-    let setting = [0b000_000_10, 0b11_000, 0];
+    let setting = [2, 3 << 3, 0];
     let data = [0b1 << 7 | 0x17, 0b001 << 5, 1];
     assert_eq!(
         page(&values, &always([2, 0, 0, 0, 3, 0, 0, 0, 0])),
