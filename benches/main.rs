@@ -3,6 +3,7 @@
 mod decode;
 mod harness;
 mod neats;
+mod papers;
 #[cfg(feature = "datafusion")]
 mod queries;
 
@@ -22,6 +23,7 @@ enum Benchmark {
 const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("decode", Benchmark::OnData(decode::run)),
     ("neats", Benchmark::OnData(neats::run)),
+    ("papers", Benchmark::OnData(papers::run)),
     #[cfg(feature = "datafusion")]
     ("fleet", Benchmark::Generated(queries::run_fleet)),
     #[cfg(feature = "datafusion")]

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use anyhow::Context;
 use clap::builder::{PathBufValueParser, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use timepack::{Level, WriteOptions};
@@ -61,13 +62,19 @@ pub struct Pack {
     /// Store a column with loss, each value within E of the original. Repeatable
     #[arg(long, value_name = "COLUMN=E", value_parser = max_error)]
     max_error: Vec<(String, f64)>,
+    /// How many earlier values the tsxor codec searches [default: 127]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=127), hide_short_help = true)]
+    tsxor_window: Option<u8>,
+    /// Weights from timepack-train for the ammmo-ml codec
+    #[arg(long, value_name = "FILE", hide_short_help = true)]
+    ammmo_model: Option<PathBuf>,
     /// Replace OUT if it exists
     #[arg(long)]
     pub force: bool,
 }
 
 impl Pack {
-    pub fn options(&self) -> timepack::Result<WriteOptions> {
+    pub fn options(&self) -> anyhow::Result<WriteOptions> {
         let mut options =
             WriteOptions::new().with_option("level", &self.level)?.with_series(&self.series);
         options = self.time.iter().fold(options, WriteOptions::with_time);
@@ -75,6 +82,11 @@ impl Pack {
             .max_error
             .iter()
             .fold(options, |options, (column, bound)| options.with_max_error(column, *bound));
+        options = self.tsxor_window.into_iter().fold(options, WriteOptions::with_tsxor_window);
+        if let Some(path) = &self.ammmo_model {
+            let load = || anyhow::Ok(options.with_ammmo_model(&std::fs::read(path)?)?);
+            options = load().with_context(|| path.display().to_string())?;
+        }
         for (column, codec) in &self.codec {
             options = match column {
                 Some(column) => options.with_column_codec(column, codec),

@@ -42,6 +42,14 @@ registry! {
     LEATS = 8, "leats", crate::neats::LEATS, "NeaTS with linear fragments only.";
     SNEATS = 9, "sneats", crate::neats::SNEATS, "NeaTS with its functions and widths chosen on a sample.";
     NEATS_ALL = 10, "neats-all", crate::neats::NEATS_ALL, "NeaTS with every kind of function.";
+    TSXOR = 20, "tsxor", crate::tsxor::TsXor, "Each value against the most alike in a window.";
+    AKUMULI = 21, "akumuli", crate::akumuli::Akumuli, "Frames of 16 deltas, or of DFCM residuals.";
+    GORILLA = 22, "gorilla", crate::gorilla::Gorilla, "Deltas of deltas, or XORs with the previous value.";
+    FPC = 23, "fpc", crate::fpc::Fpc, "XORs with the better of two hash-table predictions.";
+    AMMMO = 24, "ammmo", crate::ammmo::Ammmo::Search, "AMMMO with settings found by searching a sample.";
+    AMMMO_LAZY = 25, "ammmo-lazy", crate::ammmo::Ammmo::Lazy, "AMMMO with one fixed setting.";
+    AMMMO_RULES = 26, "ammmo-rules", crate::ammmo::Ammmo::Rules, "AMMMO with settings chosen by rule.";
+    AMMMO_ML = 27, "ammmo-ml", crate::ammmo::Ammmo::Network, "AMMMO with settings chosen by a neural network.";
 }
 
 impl Codec {

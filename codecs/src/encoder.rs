@@ -30,6 +30,10 @@ pub struct EncodeOptions {
     /// Lets each stored value differ from its original by at most this much, which for integers is
     /// rounded down. NaN and infinities are kept. It must be finite and not negative; zero is lossless.
     pub max_error: Option<f64>,
+    /// How many earlier values [`Codec::TSXOR`] searches: from 1 to 127, which is the default.
+    pub tsxor_window: Option<u8>,
+    /// Weights for [`Codec::AMMMO_ML`] in place of those it ships with.
+    pub ammmo_model: Option<crate::AmmmoModel>,
 }
 
 /// An encoded chunk. A [`Decoder`](crate::Decoder) needs the codec, the header and any one page.

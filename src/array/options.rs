@@ -1,7 +1,7 @@
 //! What a user can ask of the encoder, and what that means for each column.
 
 use arrow::datatypes::{DataType, Field, Fields};
-use timepack_codecs::Level;
+use timepack_codecs::{AmmmoModel, Level};
 
 use super::column_codec::ColumnCodec;
 use super::encode::ColumnPlan;
@@ -15,7 +15,7 @@ use crate::{Error, Result};
 ///
 /// let options = WriteOptions::new().with_level(Level::Smallest).with_time("ts");
 /// ```
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default)]
 pub struct WriteOptions {
     level: Level,
     codec: Option<String>,
@@ -23,6 +23,8 @@ pub struct WriteOptions {
     time: Option<String>,
     series: Vec<String>,
     max_errors: Vec<(String, f64)>,
+    tsxor_window: Option<u8>,
+    ammmo_model: Option<AmmmoModel>,
 }
 
 /// [`WriteOptions`] checked against a schema.
@@ -103,8 +105,22 @@ impl WriteOptions {
         self
     }
 
+    /// Sets how many earlier values the `tsxor` codec searches: from 1 to 127, which is the default.
+    #[must_use]
+    pub fn with_tsxor_window(mut self, values: u8) -> Self {
+        self.tsxor_window = Some(values);
+        self
+    }
+
+    /// Gives the `ammmo-ml` codec weights from `timepack-train`. Readers do not need them.
+    pub fn with_ammmo_model(mut self, weights: &[u8]) -> Result<Self> {
+        self.ammmo_model = Some(AmmmoModel::from_bytes(weights).map_err(Error::invalid)?);
+        Ok(self)
+    }
+
     /// Sets an option from text, as `COPY ... OPTIONS` gives it: `level`, `time`, `series` (a comma
-    /// list), `codec` (a comma list of `NAME` or `COLUMN=NAME`) or `max_error` (of `COLUMN=E`).
+    /// list), `codec` (a comma list of `NAME` or `COLUMN=NAME`), `max_error` (of `COLUMN=E`) or
+    /// `tsxor_window`.
     pub fn with_option(self, key: &str, value: &str) -> Result<Self> {
         let mut items = value.split(',').map(str::trim).filter(|item| !item.is_empty());
         match key {
@@ -126,6 +142,7 @@ impl WriteOptions {
                     None => options.with_codec(codec),
                 })
             }),
+            "tsxor_window" => Ok(self.with_tsxor_window(check_window(value.parse().unwrap_or(0))?)),
             "max_error" | "max-error" => items.try_fold(self, |options, item| {
                 let parsed = item
                     .rsplit_once('=')
@@ -136,7 +153,7 @@ impl WriteOptions {
                 Ok(options.with_max_error(column, check_bound(bound)?))
             }),
             _ => Err(Error::invalid(format_args!(
-                "no option is called {key:?}; choose from level, codec, time, series, max_error"
+                "no option is called {key:?}; choose from level, codec, time, series, max_error, tsxor_window"
             ))),
         }
     }
@@ -155,6 +172,8 @@ impl WriteOptions {
         let mut columns = vec![ColumnPlan::default(); fields.len()];
         for (index, (plan, field)) in columns.iter_mut().zip(fields).enumerate() {
             plan.numbers.level = self.level;
+            plan.numbers.tsxor_window = self.tsxor_window.map(check_window).transpose()?;
+            plan.numbers.ammmo_model = self.ammmo_model.clone();
             plan.numbers.searchable = time == Some(index);
             plan.codec = codec.filter(|codec| codec.suits(field.data_type()));
         }
@@ -187,6 +206,13 @@ impl WriteOptions {
 pub fn sort_columns(options: &WriteOptions, fields: &Fields) -> Result<Vec<usize>> {
     let plan = options.plan(fields)?;
     Ok(if plan.series.is_empty() { Vec::new() } else { plan.order() })
+}
+
+fn check_window(values: u8) -> Result<u8> {
+    (1..=127)
+        .contains(&values)
+        .then_some(values)
+        .ok_or_else(|| Error::invalid("the TSXor window must be from 1 to 127 values"))
 }
 
 fn check_bound(bound: f64) -> Result<f64> {

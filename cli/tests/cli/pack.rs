@@ -230,3 +230,30 @@ fn a_maximum_error_is_recorded_and_shown() {
         "needs numbers or times",
     );
 }
+
+#[test]
+fn codec_options_reach_their_codecs() {
+    let folder = Folder::new();
+    folder.write(
+        "in.csv",
+        (0..2000).fold("x\n".to_owned(), |text, row| {
+            text + &format!("{}\n", f64::from(row % 50).sqrt())
+        }),
+    );
+    let size = |options: &[&str]| {
+        folder.succeed(&[&["pack", "in.csv", "-o", "x.timepack", "--force"], options].concat());
+        folder.inspect("x.timepack")["columns"][0]["bytes"].as_u64().unwrap()
+    };
+    assert!(size(&["--codec", "tsxor", "--tsxor-window", "40"]) > 3 * size(&["--codec", "tsxor"]));
+    let shipped = concat!(env!("CARGO_MANIFEST_DIR"), "/../codecs/src/ammmo/weights.bin");
+    assert_eq!(
+        size(&["--codec", "ammmo-ml", "--ammmo-model", shipped]),
+        size(&["--codec", "ammmo-ml"])
+    );
+    folder.assert_fails(
+        &["pack", "in.csv", "-o", "y.timepack", "--ammmo-model", "in.csv"],
+        1,
+        "in.csv: ",
+    );
+    folder.assert_fails(&["pack", "in.csv", "-o", "y.timepack", "--tsxor-window", "128"], 2, "127");
+}

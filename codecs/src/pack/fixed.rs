@@ -42,7 +42,7 @@ fn uniform(width: u32, blocks: usize) -> Widths {
     widths
 }
 
-/// A view of what [`write`] wrote.
+/// A view of what [`write()`] wrote.
 #[derive(Clone, Copy)]
 pub(crate) struct Fixed<'a> {
     least: u64,
