@@ -56,13 +56,10 @@ fn column_statistics(stats: &Stats, field: &Field) -> ColumnStatistics {
     let mut column = ColumnStatistics::new_unknown();
     column.null_count = Precision::Exact(stats.nulls as usize);
     if let Some([least, greatest]) = extremes(stats, field.data_type()) {
-        // DataFusion takes a column whose exact bounds meet for a constant, nulls or no nulls.
-        let precision = if stats.nulls > 0 && least == greatest {
-            Precision::Inexact
-        } else {
-            Precision::Exact
-        };
-        (column.min_value, column.max_value) = (precision(least), precision(greatest));
+        // DataFusion carries exact bounds through casts that reorder, and then answers with them.
+        // A rollup answers `min` and `max` from the index instead.
+        (column.min_value, column.max_value) =
+            (Precision::Inexact(least), Precision::Inexact(greatest));
     }
     column
 }

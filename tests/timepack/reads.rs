@@ -105,7 +105,11 @@ async fn statistics_answer_without_a_scan() {
     let summary =
         session(2).await.run("SELECT count(*), count(celsius), min(site), max(site) FROM t").await;
     assert_eq!(summary.rows, [format!("{ROWS},{},site 000,site 117", ROWS - ROWS.div_ceil(97))]);
-    assert_eq!(summary.metric("bytes_read"), 0);
+    assert!(summary.metric("bytes_read") < 2000, "only the index is read");
+    assert_eq!(
+        session(2).await.run("SELECT count(*), count(celsius) FROM t").await.metric("bytes_read"),
+        0
+    );
 }
 
 #[tokio::test]
