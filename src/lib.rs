@@ -23,6 +23,8 @@
 //! ```
 
 #![forbid(unsafe_code)]
+// Much of the scan has only SQL for a caller.
+#![cfg_attr(not(feature = "datafusion"), allow(dead_code))]
 
 mod array;
 mod error;

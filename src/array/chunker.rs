@@ -4,13 +4,16 @@ use arrow::array::{Array, ArrayRef, AsArray, OffsetSizeTrait};
 use arrow::datatypes::DataType;
 use timepack_codecs::{CHUNK_LEN, PAGE_LEN};
 
-use super::dictionaries::Dictionaries;
+use super::dictionaries::{Dictionaries, join};
 use crate::{Error, Result};
 
 /// The Arrow bytes in one column's chunk, which bounds what reading one row may have to load.
 const COLUMN_BUDGET: usize = 16 << 20;
 /// The Arrow bytes across all columns, which bounds the writer's memory on wide tables.
 const ROWS_BUDGET: usize = 128 << 20;
+
+/// So many pieces, each of fewer rows than that, are joined.
+const TINY_PIECE: usize = 64;
 
 /// The rows of one chunk.
 #[derive(Default)]
@@ -27,6 +30,20 @@ struct Column {
     pieces: Vec<ArrayRef>,
     bytes: usize,
     dictionaries: Dictionaries,
+}
+
+impl Column {
+    fn push(&mut self, piece: ArrayRef, bytes: usize) -> Result<()> {
+        self.pieces.push(piece);
+        self.bytes += bytes;
+        // Rows that come one by one would take far more memory as arrays than as values.
+        let is_tiny = |piece: &&ArrayRef| piece.len() < TINY_PIECE;
+        if self.pieces.iter().rev().take_while(is_tiny).count() == TINY_PIECE {
+            let tiny = self.pieces.split_off(self.pieces.len() - TINY_PIECE);
+            self.pieces.push(join(&tiny)?);
+        }
+        Ok(())
+    }
 }
 
 pub(crate) struct Chunker {
@@ -110,8 +127,7 @@ impl Chunker {
             };
         };
         for ((column, piece), bytes) in self.columns.iter_mut().zip(pieces).zip(sizes(len)) {
-            column.pieces.push(piece);
-            column.bytes += bytes;
+            column.push(piece, bytes)?;
         }
         self.rows += len;
         Ok(len)

@@ -132,6 +132,11 @@ impl Reducer {
         }
     }
 
+    /// Counts `runs` without looking at their values.
+    pub fn count_rows(&mut self, runs: &[Run]) {
+        runs.iter().for_each(|run| self.group(run.group).count += run.values.len() as u64);
+    }
+
     /// Adds `runs` of `values`, which come from a page with `stats`. `row_of` places a value in its file.
     pub fn add_runs(
         &mut self,

@@ -40,8 +40,10 @@ fn create_folder(folder: &Path) -> io::Result<()> {
 impl AtomicFile {
     /// Starts the file, making its folder if need be.
     pub fn create(path: &Path) -> io::Result<Self> {
-        if path.is_dir() {
-            return Err(io::ErrorKind::IsADirectory.into());
+        if path.metadata().is_ok_and(|existing| !existing.is_file()) {
+            return Err(io::Error::other(
+                "it is a folder or a device, which a file must not replace",
+            ));
         }
         create_folder(folder_of(path))?;
         let open = |staging: &Path| File::create_new(staging);

@@ -9,7 +9,7 @@ use hashbrown::HashMap;
 
 use super::candidate::{Candidate, Want, load};
 use super::lead::Lead;
-use super::open_file::OpenFile;
+use super::open_file::{OpenFile, Source};
 use crate::array::condition::Condition;
 use crate::array::evaluation::{Chunks, Doubts};
 use crate::array::selection::PageRows;
@@ -19,7 +19,9 @@ use crate::{Result, ScanCounts};
 /// Chunks are fetched in windows that start at one chunk, for queries that stop early, and double
 /// up to these limits, so that an object store sees few, large requests.
 const MOST_WINDOW_CHUNKS: usize = 64;
-const WINDOW_BYTES: usize = 4 << 20;
+const REMOTE_WINDOW_BYTES: usize = 4 << 20;
+/// Where a read costs little, it is better that a window stays in the CPU's cache.
+const LOCAL_WINDOW_BYTES: usize = 512 << 10;
 
 pub(crate) struct Selector {
     pub file: OpenFile,
@@ -82,9 +84,12 @@ impl Selector {
         selector
     }
 
-    /// Replaces the condition for the chunks to come. It may test only columns known from the start.
+    /// Replaces the condition for the chunks to come. Tests on columns that were not known from
+    /// the start are taken to pass.
     pub fn set_condition(&mut self, condition: &Condition) {
-        self.condition = self.settle(condition, |column| &self.file.index.stats[column]);
+        let known = condition
+            .settle(|column, _| self.columns.binary_search(&column).is_err().then_some(true));
+        self.condition = self.settle(&known, |column| &self.file.index.stats[column]);
     }
 
     /// For a caller that never stops early: windows start at their full size.
@@ -156,7 +161,9 @@ impl Selector {
     /// Chunks that their statistics do not rule out, and what is left of the condition for each.
     async fn fill_window(&mut self) -> Result<(Vec<Candidate>, Vec<Condition>)> {
         let (mut window, mut conditions, mut bytes) = (Vec::new(), Vec::new(), 0);
-        while window.len() < self.window && bytes < WINDOW_BYTES {
+        let is_remote = matches!(*self.file.source, Source::Store(..));
+        let budget = if is_remote { REMOTE_WINDOW_BYTES } else { LOCAL_WINDOW_BYTES };
+        while window.len() < self.window && bytes < budget {
             let Some(candidate) = self.queue.pop_front() else {
                 if self.stripes.is_empty() {
                     break;

@@ -57,15 +57,14 @@ impl FilePlan {
             generation: None,
         };
         let mut conditions = Vec::new();
-        for (index, filter) in source.filters.exact.iter().chain(&source.filters.hints).enumerate()
-        {
+        for filter in &source.filters.exact {
             let filter = plan.adapt(filter.clone())?;
             let condition = Translator::new(&plan.schema).condition(&filter);
-            if index < source.filters.exact.len() && !condition.is_exact() {
-                plan.residual.push(filter);
-            }
+            plan.residual.extend((!condition.is_exact()).then_some(filter));
             conditions.push(condition.relax());
         }
+        let hints = source.filters.hints.iter().filter_map(|hint| plan.adapt(hint.clone()).ok());
+        conditions.extend(hints.map(|hint| Translator::new(&plan.schema).condition(&hint).relax()));
         plan.condition = Condition::and(conditions);
         plan.dynamic = source
             .filters

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::{Field, Schema, SchemaRef};
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::plan_err;
 use datafusion::error::Result;
 use hashbrown::{HashMap, HashSet};
@@ -49,7 +49,11 @@ pub(super) fn merge(files: &[OpenFile]) -> Result<SchemaRef> {
                 columns.len() - 1
             });
             let (merged, origin, count) = &mut columns[position];
-            if merged.data_type() != field.data_type() {
+            let types = [merged.data_type(), field.data_type()];
+            if types[0] != types[1] && types.iter().all(|data_type| data_type.is_string()) {
+                // `pack` keeps a file's own strings, where SQL writes views.
+                merged.set_data_type(DataType::Utf8View);
+            } else if types[0] != types[1] {
                 return plan_err!(
                     "column {:?} holds {} in {} but {} in {}; declare its type in CREATE EXTERNAL TABLE",
                     field.name(),

@@ -17,7 +17,7 @@ use datafusion::physical_expr::{
     EquivalenceProperties, LexOrdering, PhysicalSortExpr, conjunction, split_conjunction,
 };
 use datafusion::physical_expr_adapter::DefaultPhysicalExprAdapterFactory;
-use datafusion::physical_expr_common::physical_expr::snapshot_generation;
+use datafusion::physical_expr_common::physical_expr::{is_volatile, snapshot_generation};
 use datafusion::physical_plan::filter_pushdown::{FilterPushdownPropagation, PushedDown};
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
 use datafusion::physical_plan::{
@@ -31,7 +31,6 @@ use super::partitioning::{owned_rows, split};
 use super::schema::sql_schema;
 use super::translate::{Expression, Translator};
 use crate::FILE_EXTENSION;
-use crate::array::condition::Condition;
 use crate::array::kind::Kind;
 use crate::file::lead::Lead;
 use crate::file::open_file::OpenFile;
@@ -103,7 +102,8 @@ impl TimepackSource {
                         .extend((!self.filters.exact.contains(part)).then(|| part.clone()));
                     continue;
                 }
-                (condition.relax() != Condition::Always(true)).then_some(&mut self.filters.hints)
+                // A part that proves nothing now may when the scan runs, and a subquery has its value.
+                (!is_volatile(part)).then_some(&mut self.filters.hints)
             };
             list.into_iter()
                 .filter(|list| !list.contains(part))

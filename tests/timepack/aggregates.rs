@@ -66,6 +66,10 @@ async fn random_queries_agree_with_a_memory_table() {
     ];
     // Grouped extremes of `f32` and `f64`, which hold NaN, depend on row order in DataFusion.
     let aggregates = [
+        "sum(thirds * i16)",
+        "min(thirds - i16)",
+        "avg(i16 / 2)",
+        "max(ts + INTERVAL '1 day')",
         "count(*)",
         "count(f64)",
         "count(tag)",
@@ -99,7 +103,11 @@ async fn random_queries_agree_with_a_memory_table() {
         for _ in 0..QUERIES {
             let mut keys: Vec<&str> = (0..random.below(3)).map(|_| random.pick(&groups)).collect();
             keys.dedup();
-            let extremes = if keys.is_empty() { &["min(f64)", "max(f32)"][..] } else { &[] };
+            let extremes = if keys.is_empty() {
+                &["min(f64)", "max(f32)", "max(f64 + 1)", "min(-f32)"][..]
+            } else {
+                &[]
+            };
             let chosen = (0..3).map(|_| random.pick(&[&aggregates, extremes].concat()));
             let list: Vec<String> = keys
                 .iter()
@@ -212,8 +220,9 @@ async fn the_rule_fires_only_where_it_can_prove_the_answer() {
             true,
             "SELECT site, last_value(rpm ORDER BY ts) FROM {} GROUP BY site HAVING max(rpm) > 0",
         ),
-        (false, "SELECT sum(rpm * 2) FROM {}"),
-        (false, "SELECT sum(CAST(celsius AS BIGINT)) FROM {}"),
+        (true, "SELECT sum(rpm * 2), max(celsius - rpm), count(nullif(rpm, 0)) FROM {}"),
+        (false, "SELECT sum(length(site)) FROM {}"),
+        (true, "SELECT sum(CAST(celsius AS BIGINT)) FROM {}"),
         (false, "SELECT count(*) FROM {} WHERE rpm % 2 = 0"),
         (false, "SELECT sum(rpm) FILTER (WHERE celsius > 0) FROM {}"),
         (false, "SELECT sum(DISTINCT rpm), count(DISTINCT site) FROM {}"),

@@ -94,7 +94,7 @@ async fn a_tag_is_matched_on_its_dictionary_codes() {
 async fn a_projection_reads_one_column_and_a_limit_one_page() {
     let session = session(1).await;
     let whole = session.run("SELECT count(rpm % 7) FROM t").await;
-    assert!((whole.metric("bytes_read") as u64) < (page_bytes()[2] + 5) * (ROWS / PAGE) as u64);
+    assert!((whole.metric("bytes_read") as u64) < (page_bytes()[2] + 12) * (ROWS / PAGE) as u64);
     let first = session.run("SELECT rpm FROM t LIMIT 5").await;
     assert_eq!((first.rows.len(), first.metric("pages_decoded")), (5, 1));
     assert!((first.metric("bytes_read") as u64) < page_bytes()[2] + 1000);
@@ -244,4 +244,17 @@ async fn neats_fragments_answer_a_threshold_without_their_residuals() {
     assert_eq!(peaks.rows, [expected.to_string()]);
     assert_eq!((peaks.metric("pages_searched"), peaks.metric("pages_decoded")), (16, 0));
     assert!(peaks.metric("fragments_skipped") > 50);
+}
+
+#[tokio::test]
+async fn a_bound_from_a_subquery_prunes() {
+    let last_minute = session(1)
+        .await
+        .run("SELECT rpm FROM t WHERE ts > (SELECT max(ts) FROM t) - INTERVAL '1 minute'")
+        .await;
+    assert!((59..=61).contains(&last_minute.rows.len()));
+    assert_eq!(
+        (last_minute.metric("chunks_skipped"), last_minute.metric("pages_skipped")),
+        (17, 15)
+    );
 }

@@ -316,3 +316,10 @@ fn nesting_to_the_limit_and_beyond() {
         timepack::Writer::new(Vec::new(), nested(57).schema(), &WriteOptions::new()).unwrap_err();
     assert!(error.to_string().contains("nests more than 56 deep"), "{error}");
 }
+
+#[test]
+fn rows_may_come_one_at_a_time() {
+    let batch = every_type(200);
+    let rows: Vec<_> = (0..200).map(|row| batch.slice(row, 1)).collect();
+    assert!(read(&pack(&rows, &WriteOptions::new()), &ReadOptions::new()).unwrap() == batch);
+}

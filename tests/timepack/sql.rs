@@ -287,3 +287,16 @@ async fn the_provider_and_the_format_work_from_rust() {
         );
     }
 }
+
+#[tokio::test]
+async fn strings_of_any_layout_make_one_column() {
+    let session = Session::with_files(&[
+        column(StringArray::from(vec!["a", "b"])),
+        column(StringViewArray::from(vec!["b"])),
+    ])
+    .await;
+    let grouped =
+        session.run("SELECT x, count(*), max(x) FROM t WHERE x >= 'a' GROUP BY x ORDER BY x").await;
+    assert_eq!(grouped.rows, ["a,1,a", "b,2,b"]);
+    assert!(grouped.plan_text().contains("rollup:"));
+}

@@ -138,6 +138,7 @@ fn misuse_exits_with_2_and_failure_with_1() {
         ("pack m.csv -o x.timepack --level tiny", 2, "smallest"),
         ("pack m.csv -o x.timepack --codec kw=lzw", 2, "sprintz-delta"),
         ("unpack m.timepack -o x.xlsx", 2, ".jsonl"),
+        ("pack m.csv -o . --force", 1, "a folder or a device"),
         ("pack nope.csv -o x.timepack", 1, "nope.csv: No such file"),
         ("pack m.csv -o x.timepack --time when", 1, "no column is called \"when\""),
         ("pack m.csv -o x.timepack --codec host=sprintz-fire", 1, "cannot hold column \"host\""),

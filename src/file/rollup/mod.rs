@@ -1,8 +1,12 @@
 //! Grouped aggregates on a file, answered from statistics wherever a chunk or a page is one group.
 
+mod cutter;
+mod decoded;
 pub(crate) mod grid;
 pub(crate) mod groups;
 mod page;
+
+use std::collections::BTreeSet;
 
 use arrow::array::ArrayRef;
 use timepack_codecs::Number;
@@ -55,11 +59,30 @@ impl Key {
     }
 }
 
+type Compute = Box<dyn Fn(Vec<ArrayRef>) -> Result<ArrayRef> + Send + Sync>;
+
+/// What a reducer is fed.
+pub(crate) enum Input {
+    Rows,
+    Column(usize),
+    /// A number for each row, from the values of these number columns.
+    Computed(Vec<usize>, Compute),
+}
+
+impl Input {
+    fn columns(&self) -> &[usize] {
+        match self {
+            Self::Rows => &[],
+            Self::Column(column) => std::slice::from_ref(column),
+            Self::Computed(columns, _) => columns,
+        }
+    }
+}
+
 /// Keys and reduced columns must have known bounds, and keys cannot be floats.
 pub(crate) struct Rollup {
     keys: Vec<Key>,
-    /// Each with its column; none for a count of rows.
-    reducers: Vec<(Option<usize>, Reducer)>,
+    reducers: Vec<(Input, Reducer)>,
     groups: Groups,
     has_rows: bool,
 }
@@ -72,21 +95,32 @@ pub(crate) struct Rolled {
 }
 
 impl Rollup {
-    pub fn new(
-        keys: Vec<Key>,
-        reductions: impl IntoIterator<Item = (Option<usize>, Reduction)>,
-    ) -> Self {
+    pub fn new(keys: Vec<Key>, reductions: Vec<(Input, Reduction)>) -> Self {
         let reducers = reductions
             .into_iter()
-            .map(|(column, reduction)| (column, Reducer::new(reduction)))
+            .map(|(input, reduction)| (input, Reducer::new(reduction)))
             .collect();
         Self { groups: Groups::new(keys.len()), keys, reducers, has_rows: false }
     }
 
-    /// The column of each key and then of each reducer.
-    pub fn columns(&self) -> impl Iterator<Item = Option<usize>> + use<> {
-        let keys = self.keys.iter().map(|key| Some(key.column));
-        keys.chain(self.reducers.iter().map(|(column, _)| *column)).collect::<Vec<_>>().into_iter()
+    /// The columns of each key and then of each reducer.
+    fn inputs(&self) -> impl Iterator<Item = &[usize]> {
+        let keys = self.keys.iter().map(|key| std::slice::from_ref(&key.column));
+        keys.chain(self.reducers.iter().map(|(input, _)| input.columns()))
+    }
+
+    /// The columns that are read for those `inputs` that `needs` marks, some perhaps twice.
+    fn needed<'a>(&'a self, needs: &'a [bool]) -> impl Iterator<Item = usize> {
+        self.inputs()
+            .zip(needs)
+            .filter(|(_, needed)| **needed)
+            .flat_map(|(columns, _)| columns)
+            .copied()
+    }
+
+    /// Every column that may be read, ascending.
+    pub fn columns(&self) -> Vec<usize> {
+        self.inputs().flatten().copied().collect::<BTreeSet<_>>().into_iter().collect()
     }
 
     pub fn len(&self) -> usize {
@@ -103,9 +137,7 @@ impl Rollup {
             }
         }
 
-        let mut columns: Vec<usize> = self.columns().flatten().collect();
-        columns.sort_unstable();
-        columns.dedup();
+        let columns = self.columns();
         let directories = |candidate: usize| {
             columns.iter().map(move |&column| Want { candidate, column, pages: 0 })
         };
@@ -117,10 +149,10 @@ impl Rollup {
             let wants = &mut wants[index * columns.len()..][..columns.len()];
             for selected in candidate.take_selection() {
                 let needs = self.needs(candidate, &selected)?;
-                for (column, _) in self.columns().zip(&needs).filter(|(_, needed)| **needed) {
+                for column in self.needed(&needs) {
                     wants
                         .iter_mut()
-                        .filter(|want| Some(want.column) == column)
+                        .filter(|want| want.column == column)
                         .for_each(|want| want.pages |= 1 << selected.page);
                 }
                 pages.push((index, selected, needs));
@@ -137,19 +169,30 @@ impl Rollup {
     /// Adds a whole chunk from its index entries, if they are enough.
     fn try_add_chunk(&mut self, candidate: &Candidate) -> Result<bool> {
         let rows = Stats { rows: candidate.len() as u64, ..Stats::default() };
-        let stats_of =
-            |column: Option<usize>| column.map_or(&rows, |column| &candidate.entry(column).stats);
+        let key_stats = |key: &Key| &candidate.entry(key.column).stats;
+        let stats_of = |input: &Input| match input {
+            Input::Rows => Some(&rows),
+            Input::Column(column) => Some(&candidate.entry(*column).stats),
+            Input::Computed(..) => None,
+        };
         let is_enough = candidate.selection.is_none()
-            && self.keys.iter().all(|key| key.is_constant(stats_of(Some(key.column))))
-            && self.reducers.iter().all(|(column, reducer)| reducer.accepts(stats_of(*column)));
+            && self.keys.iter().all(|key| key.is_constant(key_stats(key)))
+            && self.reducers.iter().all(|(input, reducer)| {
+                stats_of(input).is_some_and(|stats| reducer.accepts(stats))
+            });
         if is_enough {
             let mut group = 0;
             for (index, key) in self.keys.iter().enumerate() {
-                let value = key.constant(stats_of(Some(key.column)), None, &mut self.groups)?;
+                let value = key.constant(key_stats(key), None, &mut self.groups)?;
                 group = self.groups.refine(index, group, value);
             }
-            for (column, reducer) in &mut self.reducers {
-                reducer.add_stats(group, stats_of(*column), candidate.rows.start, None);
+            for (input, reducer) in &mut self.reducers {
+                reducer.add_stats(
+                    group,
+                    stats_of(input).unwrap_or(&rows),
+                    candidate.rows.start,
+                    None,
+                );
             }
         }
         Ok(is_enough)

@@ -5,6 +5,7 @@
 
 mod buckets;
 mod float_extreme;
+mod measure;
 mod opener;
 mod query;
 mod rule;

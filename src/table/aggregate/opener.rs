@@ -3,16 +3,20 @@
 use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
-use arrow::datatypes::DataType;
+use arrow::compute::cast;
+use arrow::datatypes::{DataType, Schema};
 use datafusion::common::{ScalarValue, exec_err};
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{FileOpenFuture, FileOpener};
 use datafusion::error::Result;
+use datafusion::physical_expr::utils::reassign_expr_columns;
 use futures::{StreamExt, stream};
 
-use super::query::{Measure, Query, State};
+use super::measure::{Argument, Measure, State};
+use super::query::Query;
 use super::states::states;
-use crate::file::rollup::{Key, Rollup};
+use crate::Error;
+use crate::file::rollup::{Input, Key, Rollup};
 use crate::file::selector::Selector;
 use crate::table::opener::Opener;
 
@@ -42,29 +46,48 @@ impl AggregateOpener {
             .iter()
             .map(|key| Ok(Key { column: in_file(key.column)?, ..*key }))
             .collect::<Result<_>>()?;
-        let measure_in_file = |measure: &Measure| {
-            let state = if let State::ValueOf(column) = measure.state {
+        let mut states = Vec::new();
+        for measure in &self.query.measures {
+            states.push(if let State::ValueOf(column) = measure.state {
                 State::ValueOf(in_file(column)?)
             } else {
                 measure.state
-            };
-            Ok(Measure { column: measure.column.map(in_file).transpose()?, state, ..*measure })
+            });
+        }
+        let reduction = |measure: &Measure| {
+            Ok((input(&measure.argument, table, &plan.schema)?, measure.reduction))
         };
-        let measures: Vec<Measure> =
-            self.query.measures.iter().map(measure_in_file).collect::<Result<_>>()?;
         let rollup =
-            Rollup::new(keys, measures.iter().map(|measure| (measure.column, measure.reduction)));
-        let columns: Vec<usize> = rollup.columns().flatten().collect();
+            Rollup::new(keys, self.query.measures.iter().map(reduction).collect::<Result<_>>()?);
+        let columns = rollup.columns();
         let selector = Selector::new(plan.file, &columns, plan.condition, vec![plan.rows])
             .reading_everything();
-        Ok(FileRollup {
-            opener: self,
-            partition: part.partition_values,
-            selector,
-            rollup,
-            measures,
-        })
+        Ok(FileRollup { opener: self, partition: part.partition_values, selector, rollup, states })
     }
+}
+
+/// `argument` on the columns of a file, which have the types of the `table`'s.
+fn input(argument: &Argument, table: &Schema, file: &Schema) -> Result<Input> {
+    let in_file = |&column: &usize| file.index_of(table.field(column).name());
+    Ok(match argument {
+        Argument::Rows => Input::Rows,
+        Argument::Column(column) => Input::Column(in_file(column)?),
+        Argument::Computed(expression) => {
+            let schema = Arc::new(table.project(&argument.columns())?);
+            let expression = reassign_expr_columns(expression.clone(), &schema)?;
+            let compute = move |columns| {
+                let rows = RecordBatch::try_new(schema.clone(), columns)?;
+                expression
+                    .evaluate(&rows)
+                    .and_then(|value| value.into_array(rows.num_rows()))
+                    .map_err(Error::invalid)
+            };
+            Input::Computed(
+                argument.columns().iter().map(in_file).collect::<Result<_, _>>()?,
+                Box::new(compute),
+            )
+        }
+    })
 }
 
 impl FileOpener for AggregateOpener {
@@ -86,7 +109,8 @@ struct FileRollup {
     partition: Vec<ScalarValue>,
     selector: Selector,
     rollup: Rollup,
-    measures: Vec<Measure>,
+    /// On the file's columns.
+    states: Vec<State>,
 }
 
 impl FileRollup {
@@ -109,6 +133,10 @@ impl FileRollup {
         for value in &self.partition {
             rolled.keys.push(value.to_array_of_size(rolled.len)?);
         }
+        // A file may lay its strings out otherwise than the table does.
+        for (key, field) in rolled.keys.iter_mut().zip(query.key_schema.fields()) {
+            *key = cast(key, field.data_type())?;
+        }
         let options = RecordBatchOptions::new().with_row_count(Some(rolled.len));
         let keys =
             RecordBatch::try_new_with_options(query.key_schema.clone(), rolled.keys, &options)?;
@@ -119,10 +147,10 @@ impl FileRollup {
             .collect::<Result<_>>()?;
         let types: Vec<DataType> =
             schema.fields().iter().map(|field| field.data_type().clone()).collect();
-        for (&measure, groups) in self.measures.iter().zip(&rolled.reduced) {
+        for (&state, groups) in self.states.iter().zip(&rolled.reduced) {
             columns.extend(
                 states(
-                    measure,
+                    state,
                     groups,
                     &types[columns.len()..],
                     &self.selector.file,

@@ -2,51 +2,26 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::error::Result;
-use datafusion::functions_aggregate::average::Avg;
-use datafusion::functions_aggregate::count::Count;
-use datafusion::functions_aggregate::first_last::{FirstValue, LastValue};
-use datafusion::functions_aggregate::min_max::{Max, Min};
-use datafusion::functions_aggregate::sum::Sum;
-use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
-use datafusion::physical_expr::expressions::{CastExpr, Column};
+use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr_common::physical_expr::is_volatile;
 use datafusion::physical_plan::aggregates::AggregateExec;
 
 use super::buckets::bucket_key;
+use super::measure::{Measure, State, Unproject};
 use crate::array::kind::Kind;
 use crate::array::reducer::Reduction;
 use crate::array::stats::Bounds;
 use crate::file::open_file::OpenFile;
 use crate::file::rollup::Key;
-use crate::table::cast::OrderedCast;
 use crate::table::file_plan::columns_of;
 use crate::table::schema::sql_schema;
 use crate::table::source::TimepackSource;
-use crate::table::translate::{Expression, constant};
+use crate::table::translate::Expression;
 
 /// A number column that is not a series is grouped by only if it has no more values than this.
 const MOST_KEY_VALUES: u64 = 1 << 16;
-
-/// The state that DataFusion's final aggregation expects.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum State {
-    Count,
-    Sum,
-    Average,
-    Extreme,
-    /// The value of this column in the located row.
-    ValueOf(usize),
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Measure {
-    pub column: Option<usize>,
-    pub reduction: Reduction,
-    pub state: State,
-}
 
 /// Columns are the table's.
 #[derive(Debug)]
@@ -59,9 +34,6 @@ pub(super) struct Query {
     pub measures: Vec<Measure>,
     pub description: String,
 }
-
-/// Moves an expression from the aggregation's input onto the table's columns.
-pub(super) type Unproject<'a> = &'a dyn Fn(&Expression) -> Result<Expression>;
 
 impl Query {
     pub fn of(
@@ -83,7 +55,7 @@ impl Query {
         let measures: Vec<Measure> = aggregation
             .aggr_expr()
             .iter()
-            .map(|aggregate| measure(aggregate, schema, unproject))
+            .map(|aggregate| Measure::of(aggregate, schema, unproject))
             .collect::<Option<_>>()?;
 
         let mut found: Vec<(Expression, Key)> = Vec::new();
@@ -156,7 +128,9 @@ impl Query {
         let value = |measure: &Measure| {
             if let State::ValueOf(column) = measure.state { Some(column) } else { None }
         };
-        self.measures.iter().flat_map(move |measure| [measure.column, value(measure)]).flatten()
+        self.measures
+            .iter()
+            .flat_map(move |measure| measure.argument.columns().into_iter().chain(value(measure)))
     }
 
     /// Whether `file` has every column that is used, of the table's type and with the statistics needed.
@@ -164,7 +138,8 @@ impl Query {
         let (table, own) = (scan.schema.file_schema(), sql_schema(&file.root().schema));
         let in_file = |column: usize| {
             let (position, field) = own.fields().find(table.field(column).name())?;
-            (field.data_type() == table.field(column).data_type())
+            let types = [field.data_type(), table.field(column).data_type()];
+            (types[0] == types[1] || types.iter().all(|data_type| data_type.is_string()))
                 .then_some((position, &file.index.stats[position]))
         };
         let key_suits = |key: &Key| {
@@ -184,7 +159,7 @@ impl Query {
             }
         };
         let measure_suits = |measure: &Measure| {
-            measure.column.is_none_or(|column| {
+            measure.argument.columns().into_iter().all(|column| {
                 in_file(column).is_some_and(|(_, stats)| {
                     let has_order = stats.nulls == 0 && !stats.has_nan()
                         || !matches!(measure.reduction, Reduction::Locate { .. });
@@ -199,79 +174,4 @@ impl Query {
             && self.measures.iter().all(measure_suits)
             && filtered.chain(self.measured_columns()).all(|column| in_file(column).is_some())
     }
-}
-
-fn measure(
-    aggregate: &AggregateFunctionExpr,
-    schema: &Schema,
-    unproject: Unproject,
-) -> Option<Measure> {
-    let (function, arguments) = (aggregate.fun().inner(), aggregate.expressions());
-    let ([argument], false) = (arguments.as_slice(), aggregate.is_distinct()) else { return None };
-    let argument = unproject(argument).ok()?;
-    let plain = argument.downcast_ref::<Column>().map(Column::index);
-    let kind_of = |column: &usize| Kind::of(schema.field(*column).data_type());
-
-    if function.is::<FirstValue>() || function.is::<LastValue>() {
-        let ([order], false) = (aggregate.order_bys(), aggregate.ignore_nulls()) else {
-            return None;
-        };
-        let time = Some(unproject(&order.expr).ok()?.downcast_ref::<Column>()?.index())
-            .filter(|time| kind_of(time).number_type().is_some())?;
-        let greatest = function.is::<LastValue>() != order.options.descending;
-        return Some(Measure {
-            column: Some(time),
-            reduction: Reduction::Locate { greatest },
-            state: State::ValueOf(plain?),
-        });
-    }
-    let (column, reduction, state) = if function.is::<Count>() {
-        let counts_rows = constant(&argument).is_some_and(|value| !value.is_null());
-        (
-            if counts_rows {
-                None
-            } else {
-                Some(plain.filter(|column| kind_of(column) != Kind::Other)?)
-            },
-            Reduction::Count,
-            State::Count,
-        )
-    } else if function.is::<Min>() || function.is::<Max>() {
-        (
-            Some(plain.filter(|column| kind_of(column) != Kind::Other)?),
-            Reduction::Extreme { greatest: function.is::<Max>() },
-            State::Extreme,
-        )
-    } else if function.is::<Sum>() || function.is::<Avg>() {
-        let state = if function.is::<Sum>() { State::Sum } else { State::Average };
-        (
-            Some(summed_column(
-                &argument,
-                schema,
-                aggregate.state_fields().ok()?.last()?.data_type(),
-            )?),
-            Reduction::Sum,
-            state,
-        )
-    } else {
-        return None;
-    };
-    aggregate.order_bys().is_empty().then_some(Measure { column, reduction, state })
-}
-
-/// The column under a cast that only widens it, if its sum can be held as `sum_type`.
-fn summed_column(argument: &Expression, schema: &Schema, sum_type: &DataType) -> Option<usize> {
-    let inner = argument.downcast_ref::<CastExpr>().map_or(argument, CastExpr::expr);
-    let column = inner.downcast_ref::<Column>()?.index();
-    let (from, to) = (schema.field(column).data_type(), argument.data_type(schema).ok()?);
-    let widens = matches!(
-        OrderedCast::between(from, &to)?,
-        OrderedCast::Same | OrderedCast::UnsignedToSigned(_) | OrderedCast::ToDouble(_)
-    );
-    let holds = match (&to, sum_type) {
-        (DataType::Decimal128(_, scale), DataType::Decimal128(_, sum_scale)) => scale == sum_scale,
-        (DataType::Int64 | DataType::UInt64 | DataType::Float64, _) => to == *sum_type,
-        _ => false,
-    };
-    (widens && holds).then_some(column)
 }

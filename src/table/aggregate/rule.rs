@@ -16,7 +16,8 @@ use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode};
 use datafusion::physical_plan::projection::ProjectionExec;
 
 use super::float_extreme::FloatExtreme;
-use super::query::{Measure, Query};
+use super::measure::Measure;
+use super::query::Query;
 use super::source::AggregateSource;
 use crate::array::reducer::Reduction;
 use crate::file::open_file::OpenFile;

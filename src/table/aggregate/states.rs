@@ -5,11 +5,12 @@ use std::sync::Arc;
 use arrow::array::{
     ArrayRef, BooleanArray, Decimal128Array, Float64Array, Int64Array, UInt64Array,
 };
+use arrow::compute::cast;
 use arrow::datatypes::DataType;
 use datafusion::common::internal_err;
 use datafusion::error::Result;
 
-use super::query::{Measure, State};
+use super::measure::State;
 use crate::ScanCounts;
 use crate::array::kind::{Kind, from_keys};
 use crate::array::reducer::Reduced;
@@ -17,32 +18,30 @@ use crate::file::open_file::OpenFile;
 use crate::file::rollup::groups::text_array;
 use crate::file::take::take_rows;
 
-/// The state columns of `measure`, whose columns are the file's. `types` starts with their types.
+/// The columns of `state`, which is on the file's columns. `types` starts with their types.
 pub(super) async fn states(
-    measure: Measure,
+    state: State,
     groups: &[Reduced],
     types: &[DataType],
     file: &OpenFile,
     counts: &mut ScanCounts,
 ) -> Result<Vec<ArrayRef>> {
-    let is_float = measure
-        .column
-        .is_some_and(|column| file.root().schema.field(column).data_type().is_floating());
-    Ok(match measure.state {
+    Ok(match state {
         State::Count => vec![Arc::new(Int64Array::from_iter_values(
             groups.iter().map(|group| group.count as i64),
         ))],
-        State::Sum => vec![sums(groups, is_float, &types[0])?],
+        State::Sum => vec![sums(groups, &types[0])?],
         State::Average => {
             // The count is null with the sum, as in DataFusion's own grouped state.
             let counts: UInt64Array =
                 groups.iter().map(|group| (group.count > 0).then_some(group.count)).collect();
-            vec![Arc::new(counts), sums(groups, is_float, &types[1])?]
+            vec![Arc::new(counts), sums(groups, &types[1])?]
         }
         State::Extreme => vec![extremes(groups, &types[0])?],
         State::ValueOf(column) => {
             let rows: Vec<u64> = groups.iter().map(|group| group.row).collect();
-            let values = take_rows(file, &rows, &[column], counts).await?.column(0).clone();
+            let values =
+                cast(take_rows(file, &rows, &[column], counts).await?.column(0), &types[0])?;
             vec![
                 values,
                 extremes(groups, &types[1])?,
@@ -64,15 +63,14 @@ fn extremes(groups: &[Reduced], data_type: &DataType) -> Result<ArrayRef> {
 }
 
 /// Integer sums wrap, as DataFusion's do.
-fn sums(groups: &[Reduced], is_float: bool, data_type: &DataType) -> Result<ArrayRef> {
+fn sums(groups: &[Reduced], data_type: &DataType) -> Result<ArrayRef> {
     let groups = groups.iter().map(|group| (group.count > 0).then_some(group));
     let integers = groups.clone().map(|group| group.map(|group| group.integer_sum));
     Ok(match data_type {
-        DataType::Float64 if is_float => Arc::new(
-            groups.map(|group| group.map(|group| group.float_sum)).collect::<Float64Array>(),
-        ),
         DataType::Float64 => {
-            Arc::new(integers.map(|sum| sum.map(|sum| sum as f64)).collect::<Float64Array>())
+            // One of the two is zero.
+            let sum = |group: &Reduced| group.float_sum + group.integer_sum as f64;
+            Arc::new(groups.map(|group| group.map(sum)).collect::<Float64Array>())
         }
         DataType::Int64 => {
             Arc::new(integers.map(|sum| sum.map(|sum| sum as i64)).collect::<Int64Array>())

@@ -1,0 +1,82 @@
+//! The selected rows of one column of a page, as plain numbers.
+
+use std::borrow::Cow;
+
+use arrow::array::Array;
+use arrow::buffer::{Buffer, NullBuffer};
+use arrow::datatypes::ArrowNativeType;
+use timepack_codecs::{NumberType, Workspace};
+
+use crate::array::chunk::Chunk;
+use crate::array::kind::{Kind, to_numbers, with_number};
+use crate::array::reducer::Run;
+use crate::array::selection::PageRows;
+use crate::{Error, Result};
+
+/// Text is left as ranks in its dictionary.
+pub(super) struct Decoded {
+    pub values: Buffer,
+    pub nulls: Option<NullBuffer>,
+    pub number_type: NumberType,
+}
+
+impl Decoded {
+    pub fn new(chunk: &Chunk, selected: &PageRows, workspace: &mut Workspace) -> Result<Self> {
+        let number_type = chunk
+            .directory
+            .layout
+            .page_number_type()
+            .ok_or_else(|| Error::damaged("the index misdescribes a chunk"))?;
+        let (values, nulls) = chunk.read_numbers(std::slice::from_ref(selected), workspace)?;
+        Ok(Self { values, nulls, number_type })
+    }
+
+    pub fn of_array(array: &dyn Array) -> Result<Self> {
+        let number_type = Kind::of(array.data_type())
+            .number_type()
+            .ok_or_else(|| Error::invalid("a computed value is not a number"))?;
+        Ok(Self { values: to_numbers(array), nulls: array.nulls().cloned(), number_type })
+    }
+
+    pub fn has_nan(&self) -> bool {
+        fn any_nan<T: ArrowNativeType>(values: &[T]) -> bool {
+            values.iter().fold(false, |any, value| any | value.partial_cmp(value).is_none())
+        }
+        with_number!(self.number_type, |T| any_nan(self.values.typed_data::<T>()))
+    }
+
+    /// `runs` without their nulls.
+    pub fn valid<'a>(&self, runs: &'a [Run]) -> Cow<'a, [Run]> {
+        if self.nulls.is_none() {
+            return runs.into();
+        }
+        self.cut_at_nulls(runs)
+            .into_iter()
+            .filter_map(|(run, is_valid)| is_valid.then_some(run))
+            .collect()
+    }
+
+    /// `runs`, cut where nulls begin and end, each marked with whether it holds values.
+    pub fn cut_at_nulls(&self, runs: &[Run]) -> Vec<(Run, bool)> {
+        let Some(nulls) = &self.nulls else {
+            return runs.iter().map(|run| (run.clone(), true)).collect();
+        };
+        let (mut cut, mut slices) = (Vec::new(), nulls.valid_slices().peekable());
+        for run in runs {
+            let mut start = run.values.start;
+            while start < run.values.end {
+                while slices.next_if(|slice| slice.1 <= start).is_some() {}
+                let (end, is_valid) = match slices.peek() {
+                    Some(&(first, end)) if first <= start => (end, true),
+                    next => (next.map_or(usize::MAX, |slice| slice.0), false),
+                };
+                cut.push((
+                    Run { group: run.group, values: start..end.min(run.values.end) },
+                    is_valid,
+                ));
+                start = end.min(run.values.end);
+            }
+        }
+        cut
+    }
+}
