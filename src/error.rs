@@ -4,6 +4,7 @@ use std::fmt::{self, Display};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use arrow::error::ArrowError;
+use parquet::errors::ParquetError;
 
 /// The result of a timepack operation.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -124,6 +125,12 @@ impl From<ArrowError> for Error {
             }
             error => Self::invalid(error),
         }
+    }
+}
+
+impl From<ParquetError> for Error {
+    fn from(error: ParquetError) -> Self {
+        Self::invalid(error)
     }
 }
 

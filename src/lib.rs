@@ -25,6 +25,7 @@
 #![forbid(unsafe_code)]
 
 mod array;
+mod container;
 mod error;
 mod file;
 #[cfg(feature = "datafusion")]
@@ -36,25 +37,32 @@ pub use array::encoded::EncodedArray;
 pub use array::extension::EXTENSION_NAME;
 pub use array::options::WriteOptions;
 pub use array::predicate::{Comparison, Predicate};
+pub use container::Container;
 pub use error::{Error, ErrorKind, Result};
 pub use file::FILE_EXTENSION;
 pub use file::info::{ColumnInfo, FileInfo};
 pub use file::read_options::ReadOptions;
 pub use file::reader::{AsyncReader, BatchStream, Batches, Reader};
+#[cfg(feature = "datafusion")]
+pub use file::rollup::grid::GridStep;
 pub use file::scan::ScanCounts;
 pub use file::writer::{FileWriter, Writer, Written};
 #[cfg(feature = "datafusion")]
-pub use table::{TimepackTable, install};
+pub use table::{BucketFunction, TimepackTable, install};
 pub use timepack_codecs::Level;
 
-/// What the `timepack` command shares with this crate. Not part of the supported API.
+/// What the `timepack` command and the SQL functions share with this crate. Not part of the supported API.
 #[doc(hidden)]
 pub mod internal {
     pub use timepack_codecs::SimdPath;
 
-    pub use crate::array::dictionaries::Dictionaries;
+    pub use crate::array::dictionaries::{Dictionaries, join};
+    pub use crate::array::extension::{chunk_field, logical_field};
     pub use crate::array::options::sort_columns;
+    pub use crate::array::summary::Summary;
     pub use crate::file::atomic::AtomicFile;
+    #[cfg(feature = "datafusion")]
+    pub use crate::table::chunk_list::{chunk_list_schema, list_chunks};
     #[cfg(feature = "datafusion")]
     pub use crate::table::sort::sort_rows;
 }

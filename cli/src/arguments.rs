@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Context;
 use clap::builder::{PathBufValueParser, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use timepack::{Level, WriteOptions};
+use timepack::{Container, Level, WriteOptions};
 
 /// Pack time series into small Arrow files, and query them in SQL.
 #[derive(Parser)]
@@ -32,6 +32,8 @@ pub enum Command {
     Sql(Sql),
     /// Show a timepack file's columns, codecs and sizes
     Inspect(Inspect),
+    /// Check every checksum and decode every value of a file, or of a folder's files
+    Verify(Verify),
     /// Measure each level beside Parquet on your own data
     #[command(
         after_help = "Example:\n  timepack compare meters.parquet --columns --svg meters.svg"
@@ -44,7 +46,7 @@ pub struct Pack {
     /// Files with the same columns; `-` is standard input
     #[arg(required = true, value_name = "INPUT")]
     pub inputs: Vec<PathBuf>,
-    /// The file to write, ending in .timepack
+    /// The file to write, ending in .timepack, or in .timepack.parquet for the Parquet container
     #[arg(short, long, value_name = "OUT", value_parser = PathBufValueParser::new().try_map(packed_path))]
     pub output: PathBuf,
     /// What to favour when codecs are chosen
@@ -77,6 +79,7 @@ impl Pack {
     pub fn options(&self) -> anyhow::Result<WriteOptions> {
         let mut options =
             WriteOptions::new().with_option("level", &self.level)?.with_series(&self.series);
+        options = options.with_container(Container::of_path(&self.output).unwrap_or_default());
         options = self.time.iter().fold(options, WriteOptions::with_time);
         options = self
             .max_error
@@ -98,13 +101,15 @@ impl Pack {
 }
 
 fn packed_path(path: PathBuf) -> Result<PathBuf, &'static str> {
-    match path.extension().and_then(|extension| extension.to_str()) {
+    let extension = path.extension().map(|extension| extension.to_ascii_lowercase());
+    match extension.as_ref().and_then(|extension| extension.to_str()) {
         _ if path.as_os_str().as_encoded_bytes().ends_with(b"/") => {
             Err("name a file that ends in .timepack, not a folder")
         }
-        Some("parquet" | "csv" | "tsv" | "jsonl") => {
-            Err("pack writes .timepack files; `timepack unpack` writes the other formats")
-        }
+        _ if Container::of_path(&path).is_some() => Ok(path),
+        Some("parquet" | "csv" | "tsv" | "jsonl") => Err(
+            "pack writes .timepack and .timepack.parquet files; `timepack unpack` writes the other formats",
+        ),
         _ => Ok(path),
     }
 }
@@ -156,7 +161,7 @@ pub enum RowFormat {
 fn unpacked_path(path: PathBuf) -> Result<(PathBuf, RowFormat), &'static str> {
     let name = path.to_string_lossy().to_lowercase();
     let format = match name.rsplit('.').next() {
-        _ if name.ends_with(".timepack.parquet") => {
+        _ if Container::of_path(&path) == Some(Container::Parquet) => {
             return Err("that name is kept for packed data; drop `.timepack` from it");
         }
         Some("arrow" | "feather" | "ipc") => RowFormat::Arrow,
@@ -197,6 +202,12 @@ pub struct Inspect {
     /// Print JSON
     #[arg(long)]
     pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Verify {
+    /// A timepack file, or a folder of them
+    pub path: PathBuf,
 }
 
 #[derive(Args)]

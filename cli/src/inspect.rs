@@ -37,6 +37,7 @@ fn to_json(info: &FileInfo) -> Value {
     json!({
         "rows": info.rows,
         "bytes": info.bytes,
+        "container": info.container.name(),
         "chunks": info.chunks,
         "time": names(info, info.time.as_slice()).pop(),
         "series": names(info, &info.series),

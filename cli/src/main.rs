@@ -10,6 +10,7 @@ mod sql;
 mod text_output;
 mod units;
 mod unpack;
+mod verify;
 
 use std::io::{self, Write};
 use std::panic;
@@ -41,6 +42,7 @@ fn main() -> ExitCode {
         Command::Sql(arguments) => sql::run(&arguments),
         Command::Compare(arguments) => compare::run(&arguments),
         Command::Inspect(arguments) => inspect::run(&arguments),
+        Command::Verify(arguments) => verify::run(&arguments),
     });
     match outcome {
         Err(error) if !is_closed_pipe(&error) => {

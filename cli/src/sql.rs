@@ -22,6 +22,7 @@ pub fn run(arguments: &Sql) -> Result<()> {
     let session =
         SessionContext::new_with_config(SessionConfig::new().with_information_schema(true));
     timepack::install(&session)?;
+    timepack_udfs::install(&session)?;
     let engine =
         Engine { runtime: Runtime::new()?, session: session.enable_url_table(), arguments };
     if let Some(path) = &arguments.script {

@@ -181,7 +181,7 @@ impl Union {
 }
 
 /// Concatenates at least one array.
-pub(crate) fn join(arrays: &[ArrayRef]) -> Result<ArrayRef> {
+pub fn join(arrays: &[ArrayRef]) -> Result<ArrayRef> {
     if let [only] = arrays {
         return Ok(only.clone());
     }

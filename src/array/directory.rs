@@ -54,6 +54,19 @@ impl Layout {
         }
     }
 
+    /// The kind of column that the layout at the front of `bytes` is for.
+    pub fn stated_kind(bytes: &[u8]) -> Kind {
+        use NumberType::*;
+        match *bytes {
+            [1, tag, ..] => [I8, I16, I32, I64, U8, U16, U32, U64, F16, F32, F64]
+                .into_iter()
+                .find(|&number_type| number_type as u8 == tag)
+                .map_or(Kind::Other, Kind::Numbers),
+            [2, ..] => Kind::Text,
+            _ => Kind::Other,
+        }
+    }
+
     fn from_bytes([layout, number_tag, codec]: [u8; 3], kind: Kind) -> Result<Self> {
         match (layout, kind) {
             (1, Kind::Numbers(number_type)) if number_type as u8 == number_tag => {

@@ -83,6 +83,8 @@ impl EncodedArray {
     }
 
     /// Opens a binary array of chunks whose `field` has the extension type `timepack.chunk`.
+    ///
+    /// An element may hold several chunks end to end, as `timepack_encode` makes of a large group.
     pub fn from_arrow(field: &Field, chunks: &dyn Array) -> Result<Self> {
         let logical = Arc::new(logical_field(field)?);
         if !matches!(
@@ -94,24 +96,25 @@ impl EncodedArray {
         }
         let storage = cast(chunks, &DataType::LargeBinary)?.as_binary::<i64>().clone();
         let bytes = Bytes::from_owner(Shared(storage.values().clone()));
-        let open = |(index, span): (usize, &[i64])| {
-            let bytes = bytes.slice(span[0] as usize..span[1] as usize);
-            let whole = |chunk: Chunk| {
-                ensure(chunk.directory.chunk_len() == bytes.len(), "the chunk has the wrong length")
-                    .map(|()| chunk)
-            };
-            Chunk::open(&bytes, logical.data_type()).and_then(whole).map_err(|error| {
+        let mut chunks = Vec::with_capacity(storage.len());
+        for (index, span) in storage.value_offsets().windows(2).enumerate() {
+            let element = bytes.slice(span[0] as usize..span[1] as usize);
+            open_chunks(element, logical.data_type(), &mut chunks).map_err(|error| {
                 error.within(format_args!("column {:?}, chunk {index}", field.name()))
-            })
-        };
-        let chunks: Arc<[Chunk]> =
-            storage.value_offsets().windows(2).enumerate().map(open).collect::<Result<_>>()?;
+            })?;
+        }
         let mut starts = vec![0];
         chunks
             .iter()
             .for_each(|chunk| starts.push(starts[starts.len() - 1] + chunk.directory.rows));
         let chunk_field = Arc::new(field.clone().with_data_type(DataType::LargeBinary));
-        Ok(Self { field: logical, chunk_field, storage, chunks, starts: starts.into() })
+        Ok(Self {
+            field: logical,
+            chunk_field,
+            storage,
+            chunks: chunks.into(),
+            starts: starts.into(),
+        })
     }
 
     /// The field and array that [`EncodedArray::from_arrow`] takes, for any Arrow container.
@@ -260,6 +263,19 @@ impl EncodedArray {
         };
         let parts: Vec<ArrayRef> = by_chunk.into_iter().map(read).collect::<Result<_>>()?;
         if parts.is_empty() { Ok(new_empty_array(self.field.data_type())) } else { join(&parts) }
+    }
+}
+
+/// Adds the one or more chunks that make up `bytes`.
+fn open_chunks(mut bytes: Bytes, data_type: &DataType, chunks: &mut Vec<Chunk>) -> Result<()> {
+    loop {
+        let chunk = Chunk::open(&bytes, data_type)?;
+        ensure(chunk.directory.chunk_len() <= bytes.len(), "the chunk is cut short")?;
+        bytes = bytes.slice(chunk.directory.chunk_len()..);
+        chunks.push(chunk);
+        if bytes.is_empty() {
+            return Ok(());
+        }
     }
 }
 

@@ -82,7 +82,7 @@ fn is_within_depth(data_type: &DataType, levels: usize) -> bool {
 }
 
 /// The field that holds the chunks of `logical`.
-pub(crate) fn chunk_field(logical: &Field) -> Result<Field> {
+pub fn chunk_field(logical: &Field) -> Result<Field> {
     let describe = || {
         if !is_within_depth(logical.data_type(), DEEPEST_NESTING) {
             return Err(Error::invalid(format_args!(
@@ -145,7 +145,7 @@ pub(crate) fn parse(name: &str, metadata: &str) -> Result<Field> {
 }
 
 /// The logical field of a field of chunks.
-pub(crate) fn logical_field(chunks: &Field) -> Result<Field> {
+pub fn logical_field(chunks: &Field) -> Result<Field> {
     match (chunks.extension_type_name(), chunks.extension_type_metadata()) {
         (Some(EXTENSION_NAME), Some(metadata)) => parse(chunks.name(), metadata),
         _ => Err(Error::invalid(format_args!(

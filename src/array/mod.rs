@@ -20,6 +20,7 @@ pub(crate) mod reducer;
 pub(crate) mod selection;
 pub(crate) mod stats;
 pub(crate) mod stats_coder;
+pub(crate) mod summary;
 pub(crate) mod test;
 pub(crate) mod text;
 pub(crate) mod text_set;

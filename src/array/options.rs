@@ -6,7 +6,7 @@ use timepack_codecs::{AmmmoModel, Level};
 use super::column_codec::ColumnCodec;
 use super::encode::ColumnPlan;
 use super::kind::Kind;
-use crate::{Error, Result};
+use crate::{Container, Error, Result};
 
 /// How to compress a table. The defaults are lossless and need no tuning.
 ///
@@ -18,6 +18,7 @@ use crate::{Error, Result};
 #[derive(Clone, Debug, Default)]
 pub struct WriteOptions {
     level: Level,
+    pub(crate) container: Container,
     codec: Option<String>,
     column_codecs: Vec<(String, String)>,
     time: Option<String>,
@@ -57,6 +58,13 @@ impl WriteOptions {
     #[must_use]
     pub fn with_level(mut self, level: Level) -> Self {
         self.level = level;
+        self
+    }
+
+    /// Sets the file format. A name that ends in `.timepack` or `.timepack.parquet` overrides it.
+    #[must_use]
+    pub fn with_container(mut self, container: Container) -> Self {
+        self.container = container;
         self
     }
 
@@ -119,8 +127,8 @@ impl WriteOptions {
     }
 
     /// Sets an option from text, as `COPY ... OPTIONS` gives it: `level`, `time`, `series` (a comma
-    /// list), `codec` (a comma list of `NAME` or `COLUMN=NAME`), `max_error` (of `COLUMN=E`) or
-    /// `tsxor_window`.
+    /// list), `codec` (a comma list of `NAME` or `COLUMN=NAME`), `max_error` (of `COLUMN=E`),
+    /// `container` or `tsxor_window`.
     pub fn with_option(self, key: &str, value: &str) -> Result<Self> {
         let mut items = value.split(',').map(str::trim).filter(|item| !item.is_empty());
         match key {
@@ -130,6 +138,7 @@ impl WriteOptions {
                     "no level is called {value:?}; choose from fast, balanced, smallest, seek"
                 ))),
             },
+            "container" => Ok(self.with_container(Container::from_name(value)?)),
             "time" => Ok(self.with_time(value)),
             "series" => Ok(self.with_series(items)),
             "codec" => items.try_fold(self, |options, item| {
@@ -153,7 +162,7 @@ impl WriteOptions {
                 Ok(options.with_max_error(column, check_bound(bound)?))
             }),
             _ => Err(Error::invalid(format_args!(
-                "no option is called {key:?}; choose from level, codec, time, series, max_error, tsxor_window"
+                "no option is called {key:?}; choose from level, codec, time, series, max_error, container, tsxor_window"
             ))),
         }
     }

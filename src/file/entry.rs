@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow::datatypes::Field;
 use timepack_codecs::wire::{Cursor, put_varint};
 
-use super::root::{Stripe, advance, stats_coder};
+use super::root::{Root, advance, stats_coder};
 use crate::Result;
 use crate::array::encode::EncodedChunk;
 use crate::array::stats::Stats;
@@ -43,17 +43,18 @@ pub(super) fn write_entries(field: &Field, chunks: &[EncodedChunk]) -> Vec<u8> {
 /// Verifies and reads the entries of `column` in a file of `size` bytes.
 pub(super) fn read_entries(
     bytes: &[u8],
-    field: &Field,
-    stripe: &Stripe,
+    root: &Root,
+    stripe: usize,
     column: usize,
     size: u64,
 ) -> Result<Arc<[Entry]>> {
+    let (field, stripe) = (root.schema.field(column), &root.stripes[stripe]);
     let place = &stripe.columns[column];
     ensure(crc32fast::hash(bytes) == place.checksum, "the checksum of the index does not match")?;
-    let (input, mut coder, mut end) = (&mut Cursor::new(bytes), stats_coder(field), place.data);
+    let (input, mut coder, mut next) = (&mut Cursor::new(bytes), stats_coder(field), place.data);
     let read_entry = |&rows: &usize| {
-        let start = end;
-        end = advance(start, input, size)?;
+        let (start, end) = (next, advance(next, input, size)?);
+        next = end + root.container.chunk_gap();
         let directory_len = input.count((end - start) as usize)?;
         let (checksum, codec) = (u32::from_le_bytes(input.array()?), input.byte()?);
         Ok(Entry {

@@ -6,7 +6,7 @@ use arrow::datatypes::FieldRef;
 
 use super::open_file::OpenFile;
 use crate::array::column_codec::ColumnCodec;
-use crate::{Result, ScanCounts};
+use crate::{Container, Result, ScanCounts};
 
 /// What a file holds and where its bytes go.
 #[derive(Clone, Debug, PartialEq)]
@@ -16,6 +16,8 @@ pub struct FileInfo {
     pub rows: u64,
     /// Its size.
     pub bytes: u64,
+    /// Its file format.
+    pub container: Container,
     /// The chunks in each column.
     pub chunks: usize,
     /// Its columns, in order.
@@ -72,6 +74,7 @@ pub(super) async fn describe(file: &OpenFile) -> Result<FileInfo> {
     Ok(FileInfo {
         rows: root.rows(),
         bytes: file.index.size,
+        container: root.container,
         chunks: root.chunks(),
         columns,
         time: root.time,

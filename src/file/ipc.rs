@@ -4,33 +4,43 @@
 use std::collections::HashMap;
 use std::io::Write;
 
+use arrow::array::{Array, ArrayData};
+use arrow::buffer::{Buffer, OffsetBuffer};
 use arrow::datatypes::Schema;
 use arrow::ipc::convert::metadata_to_fb;
 use arrow::ipc::{self, Block, FieldNode, MessageHeader, MetadataVersion};
 use flatbuffers::{FlatBufferBuilder, UnionWIPOffset, WIPOffset};
-use twox_hash::XxHash3_128;
 
+use super::framing::StripeRows;
 use super::ipc_schema::build_schema;
-use crate::array::extension::METADATA_KEY;
-use crate::{Error, ErrorKind, Result};
+use super::tally::Tally;
+use crate::Result;
 
 pub(super) const MAGIC: &[u8; 6] = b"ARROW1";
-/// The footer's length and the magic.
-pub(super) const TRAILER_LEN: usize = 10;
+pub(super) const END_OF_STREAM: [u8; 8] = [0xff, 0xff, 0xff, 0xff, 0, 0, 0, 0];
 const CONTINUATION: [u8; 4] = [0xff; 4];
 const ALIGNMENT: u64 = 8;
 
 /// One column of a record batch: its null count and its buffers, each given as parts laid end to end.
-pub(super) struct BatchColumn<'a> {
-    pub nulls: usize,
-    pub buffers: Vec<Vec<&'a [u8]>>,
+struct BatchColumn<'a> {
+    nulls: usize,
+    buffers: Vec<Vec<&'a [u8]>>,
+}
+
+impl<'a> BatchColumn<'a> {
+    fn binary(offsets: &'a Buffer, values: &[&'a [u8]]) -> Self {
+        Self { nulls: 0, buffers: vec![Vec::new(), vec![offsets], values.to_vec()] }
+    }
+
+    fn primitive(data: &'a ArrayData) -> Self {
+        let validity = data.nulls().map(|nulls| nulls.validity()).into_iter().collect();
+        Self { nulls: data.null_count(), buffers: vec![validity, vec![&data.buffers()[0]]] }
+    }
 }
 
 pub(super) struct IpcWriter<W> {
-    out: W,
+    pub tally: Tally<W>,
     schema: Schema,
-    position: u64,
-    digest: XxHash3_128,
     blocks: Vec<Block>,
 }
 
@@ -38,61 +48,72 @@ fn len_of(parts: &[&[u8]]) -> u64 {
     parts.iter().map(|part| part.len() as u64).sum()
 }
 
+fn offsets_of(values: &[&[u8]]) -> Buffer {
+    let lens = values.iter().map(|value| value.len());
+    OffsetBuffer::<i64>::from_lengths(lens).into_inner().into_inner()
+}
+
+/// A message with its marker, its length and its padding.
+fn encapsulate(
+    mut builder: FlatBufferBuilder,
+    header_type: MessageHeader,
+    header: WIPOffset<UnionWIPOffset>,
+    body_len: u64,
+) -> Vec<u8> {
+    let arguments = ipc::MessageArgs {
+        version: MetadataVersion::V5,
+        header_type,
+        header: Some(header),
+        bodyLength: body_len as i64,
+        custom_metadata: None,
+    };
+    let message = ipc::Message::create(&mut builder, &arguments);
+    builder.finish(message, None);
+    let message = builder.finished_data();
+    let padded_len = message.len().next_multiple_of(ALIGNMENT as usize);
+    let padding = &[0; ALIGNMENT as usize][..padded_len - message.len()];
+    [&CONTINUATION, &(padded_len as u32).to_le_bytes(), message, padding].concat()
+}
+
+pub(super) fn schema_message(schema: &Schema) -> Result<Vec<u8>> {
+    let mut builder = FlatBufferBuilder::new();
+    let header = build_schema(&mut builder, schema)?.as_union_value();
+    Ok(encapsulate(builder, MessageHeader::Schema, header, 0))
+}
+
 impl<W: Write> IpcWriter<W> {
-    pub fn new(out: W, schema: Schema) -> Result<Self> {
-        let mut builder = FlatBufferBuilder::new();
-        let header = build_schema(&mut builder, &schema)?.as_union_value();
-        let mut writer =
-            Self { out, schema, position: 0, digest: XxHash3_128::new(), blocks: Vec::new() };
+    pub fn new(tally: Tally<W>, schema: Schema) -> Result<Self> {
+        let message = schema_message(&schema)?;
+        let mut writer = Self { tally, schema, blocks: Vec::new() };
         writer.put_padded(&[MAGIC])?;
-        writer.put_message(builder, MessageHeader::Schema, header, 0)?;
+        writer.tally.put(&message)?;
         Ok(writer)
     }
 
-    #[cfg(feature = "datafusion")]
-    pub fn get_mut(&mut self) -> &mut W {
-        &mut self.out
-    }
-
-    /// A hash of everything written so far.
-    pub fn digest(&self) -> [u8; 16] {
-        self.digest.finish_128().to_le_bytes()
-    }
-
-    fn put(&mut self, bytes: &[u8]) -> Result<()> {
-        self.out.write_all(bytes)?;
-        self.digest.write(bytes);
-        self.position += bytes.len() as u64;
-        Ok(())
-    }
-
     fn put_padded(&mut self, parts: &[&[u8]]) -> Result<()> {
-        parts.iter().try_for_each(|part| self.put(part))?;
-        self.put(&[0; ALIGNMENT as usize][..(self.position.wrapping_neg() % ALIGNMENT) as usize])
+        parts.iter().try_for_each(|part| self.tally.put(part))?;
+        let padding = self.tally.position().wrapping_neg() % ALIGNMENT;
+        self.tally.put(&[0; ALIGNMENT as usize][..padding as usize])
     }
 
-    fn put_message(
-        &mut self,
-        mut builder: FlatBufferBuilder,
-        header_type: MessageHeader,
-        header: WIPOffset<UnionWIPOffset>,
-        body_len: u64,
-    ) -> Result<()> {
-        let arguments = ipc::MessageArgs {
-            version: MetadataVersion::V5,
-            header_type,
-            header: Some(header),
-            bodyLength: body_len as i64,
-            custom_metadata: None,
-        };
-        let message = ipc::Message::create(&mut builder, &arguments);
-        builder.finish(message, None);
-        let padded_len = builder.finished_data().len().next_multiple_of(ALIGNMENT as usize) as u32;
-        self.put_padded(&[&CONTINUATION, &padded_len.to_le_bytes(), builder.finished_data()])
+    /// Returns where each column's first chunk starts, and last where the index does.
+    pub fn put_stripe(&mut self, stripe: &StripeRows) -> Result<Vec<u64>> {
+        let offsets: Vec<Buffer> = stripe.chunks.iter().map(|chunks| offsets_of(chunks)).collect();
+        let plain: Vec<ArrayData> = stripe.plain.iter().map(|array| array.to_data()).collect();
+        let index = stripe.index_values();
+        let index_offsets = offsets_of(&index);
+        let columns: Vec<BatchColumn> = (offsets.iter().zip(&stripe.chunks))
+            .map(|(offsets, chunks)| BatchColumn::binary(offsets, chunks))
+            .chain(plain.iter().map(BatchColumn::primitive))
+            .chain([BatchColumn::binary(&index_offsets, &index)])
+            .collect();
+        let mut starts = self.put_batch(stripe.len, &columns)?;
+        starts.drain(offsets.len()..offsets.len() + plain.len());
+        Ok(starts)
     }
 
     /// Writes a record batch, and returns where each column's last buffer starts.
-    pub fn put_batch(&mut self, rows: usize, columns: &[BatchColumn]) -> Result<Vec<u64>> {
+    fn put_batch(&mut self, rows: usize, columns: &[BatchColumn]) -> Result<Vec<u64>> {
         let (mut buffers, mut last_buffers, mut body_len) = (Vec::new(), Vec::new(), 0);
         for column in columns {
             let mut start = body_len;
@@ -112,9 +133,9 @@ impl<W: Write> IpcWriter<W> {
             ipc::RecordBatchArgs { length: rows as i64, nodes, buffers, ..Default::default() };
         let header = ipc::RecordBatch::create(&mut builder, &arguments).as_union_value();
 
-        let start = self.position;
-        self.put_message(builder, MessageHeader::RecordBatch, header, body_len)?;
-        let body_start = self.position;
+        let start = self.tally.position();
+        self.tally.put(&encapsulate(builder, MessageHeader::RecordBatch, header, body_len))?;
+        let body_start = self.tally.position();
         self.blocks.push(Block::new(start as i64, (body_start - start) as i32, body_len as i64));
         columns
             .iter()
@@ -137,53 +158,9 @@ impl<W: Write> IpcWriter<W> {
         let footer = ipc::Footer::create(&mut builder, &arguments);
         builder.finish(footer, None);
         let footer = builder.finished_data();
-        for bytes in
-            [&CONTINUATION[..], &[0; 4], footer, &(footer.len() as u32).to_le_bytes(), MAGIC]
-        {
-            self.put(bytes)?;
+        for bytes in [&END_OF_STREAM[..], footer, &(footer.len() as u32).to_le_bytes(), MAGIC] {
+            self.tally.put(bytes)?;
         }
-        self.out.flush()?;
-        Ok((self.out, self.position))
+        self.tally.finish()
     }
-}
-
-/// The length of the footer of the file that ends with `tail`.
-pub(super) fn footer_len(tail: &[u8]) -> Option<u64> {
-    tail.strip_suffix(MAGIC)?.last_chunk().map(|len| u32::from_le_bytes(*len).into())
-}
-
-/// What timepack reads from a footer. Arrow's conversion of schemas may panic, so it is not used.
-pub(super) struct Footer<'a> {
-    pub metadata: HashMap<&'a str, &'a str>,
-    /// The name and extension metadata of each field that has such metadata.
-    pub fields: Vec<(&'a str, &'a str)>,
-}
-
-impl<'a> Footer<'a> {
-    pub fn parse(bytes: &'a [u8]) -> Result<Self> {
-        let footer = ipc::root_as_footer(bytes)
-            .map_err(|_| Error::damaged("the footer cannot be parsed"))?;
-        let pair = |pair: ipc::KeyValue<'a>| pair.key().zip(pair.value());
-        let field = |field: ipc::Field<'a>| {
-            let extension = field
-                .custom_metadata()?
-                .iter()
-                .filter_map(pair)
-                .find(|pair| pair.0 == METADATA_KEY)?;
-            Some((field.name().unwrap_or_default(), extension.1))
-        };
-        let fields = footer.schema().and_then(|schema| schema.fields());
-        Ok(Self {
-            metadata: footer.custom_metadata().into_iter().flatten().filter_map(pair).collect(),
-            fields: fields.into_iter().flatten().filter_map(field).collect(),
-        })
-    }
-}
-
-/// The error for a file that begins with `head` and does not end as an Arrow IPC file does.
-pub(super) fn without_trailer(head: &[u8]) -> Error {
-    if head.starts_with(MAGIC) {
-        return Error::damaged("the file is cut short, or its end is altered");
-    }
-    Error::new(ErrorKind::NotTimepack, "not a timepack file; make one with `timepack pack`")
 }

@@ -1,14 +1,18 @@
-//! The Arrow IPC container: its index, its writer and its readers.
+//! Files in either container: their index, their writer and their readers.
 
 pub(crate) mod atomic;
 pub(crate) mod candidate;
 pub(crate) mod entry;
+mod footer;
+mod framing;
 pub(crate) mod info;
 mod ipc;
 mod ipc_schema;
 pub(crate) mod lead;
 pub(crate) mod open_file;
 mod order;
+mod parquet_footer;
+mod parquet_writer;
 mod pipeline;
 pub(crate) mod read_options;
 pub(crate) mod reader;
@@ -20,6 +24,9 @@ pub(crate) mod selector;
 mod source;
 mod stripe;
 pub(crate) mod take;
+mod tally;
+mod thrift;
+mod verify;
 pub(crate) mod writer;
 
 /// The extension of a timepack file, without its dot.

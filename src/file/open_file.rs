@@ -8,17 +8,13 @@ use hashbrown::HashMap;
 use timepack_codecs::NumberType;
 
 use super::entry::{Entry, read_entries};
-use super::ipc::{Footer, MAGIC, TRAILER_LEN, footer_len, without_trailer};
+use super::footer::read_root;
 use super::root::Root;
 pub(crate) use super::source::Source;
 use crate::array::condition::Condition;
 use crate::array::kind::Kind;
 use crate::array::stats::Stats;
-use crate::error::ensure;
 use crate::{Error, Result, ScanCounts};
-
-/// The first read. It holds the whole footer of a file of up to about 60 columns.
-const TAIL_BYTES: u64 = 16 << 10;
 
 /// Loaded entries are forgotten when they cover more columns of stripes than this.
 const MOST_LOADED: usize = 4096;
@@ -141,13 +137,7 @@ impl OpenFile {
             .collect();
         for (bytes, (stripe, column)) in self.fetch(&ranges, counts).await?.into_iter().zip(missing)
         {
-            let read = read_entries(
-                &bytes,
-                root.schema.field(column),
-                &root.stripes[stripe],
-                column,
-                self.index.size,
-            );
+            let read = read_entries(&bytes, root, stripe, column, self.index.size);
             let read =
                 read.map_err(|error| self.locate(error, column, format_args!("stripe {stripe}")))?;
             let mut loaded = self.index.loaded();
@@ -159,23 +149,4 @@ impl OpenFile {
         }
         Ok(entries)
     }
-}
-
-async fn read_root(source: &Source, size: u64) -> Result<Root> {
-    let fetch =
-        async |range: Range<u64>| Ok::<_, Error>(source.fetch(&[range]).await?.0.swap_remove(0));
-    let tail_start = size.saturating_sub(TAIL_BYTES);
-    let mut tail = fetch(tail_start..size).await?;
-    let Some(footer_len) = footer_len(&tail) else {
-        return Err(without_trailer(&fetch(0..size.min(MAGIC.len() as u64)).await?));
-    };
-    let len = footer_len + TRAILER_LEN as u64;
-    ensure(len <= size, "the footer is longer than the file")?;
-    if size - len < tail_start {
-        tail = [fetch(size - len..tail_start).await?, tail].concat().into();
-    }
-    Root::from_footer(
-        &Footer::parse(&tail[tail.len() - len as usize..tail.len() - TRAILER_LEN])?,
-        size,
-    )
 }

@@ -19,6 +19,7 @@ use super::info::{FileInfo, describe};
 use super::open_file::{OpenFile, Source};
 use super::scan::Scan;
 use super::take::take_rows;
+use super::verify::verify;
 use crate::{Error, ReadOptions, Result, ScanCounts};
 
 /// Reads a file in an object store, by byte range. Clones share the index.
@@ -45,6 +46,11 @@ impl AsyncReader {
     /// Describes the file. This reads the whole index, but no chunk.
     pub async fn info(&self) -> Result<FileInfo> {
         describe(&self.0).await
+    }
+
+    /// Checks every checksum and decodes every value.
+    pub async fn verify(&self) -> Result<()> {
+        verify(&self.0).await
     }
 
     /// Streams the rows and columns that `options` ask for.
@@ -152,6 +158,11 @@ impl Reader {
     /// Describes the file. This reads the whole index, but no chunk.
     pub fn info(&self) -> Result<FileInfo> {
         at_once(self.0.info())
+    }
+
+    /// Checks every checksum and decodes every value.
+    pub fn verify(&self) -> Result<()> {
+        at_once(self.0.verify())
     }
 
     /// Iterates over the rows and columns that `options` ask for.

@@ -9,16 +9,16 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use timepack_codecs::CHUNK_LEN;
 use timepack_codecs::wire::{Cursor, put_section, put_varint};
 
-use super::ipc::Footer;
+use super::footer::Footer;
 use crate::array::extension;
 use crate::array::kind::Kind;
 use crate::array::stats::Stats;
 use crate::array::stats_coder::StatsCoder;
 use crate::error::ensure;
-use crate::{Error, ErrorKind, Result};
+use crate::{Container, Error, ErrorKind, Result};
 
-const VERSION_KEY: &str = "timepack.version";
-const ROOT_KEY: &str = "timepack.root";
+pub(super) const VERSION_KEY: &str = "timepack.version";
+pub(super) const ROOT_KEY: &str = "timepack.root";
 const VERSION: &str = "1";
 
 /// Where one column of one stripe is.
@@ -60,6 +60,7 @@ pub(crate) struct Replaced {
 pub(crate) struct Root {
     /// The logical schema.
     pub schema: SchemaRef,
+    pub container: Container,
     /// A hash of the file's content.
     pub id: [u8; 16],
     pub replaces: Vec<Replaced>,
@@ -229,8 +230,17 @@ impl Root {
 
         let mut coders: Vec<_> = fields.iter().map(stats_coder).collect();
         let schema = Arc::new(Schema::new_with_metadata(fields, metadata.into_iter().collect()));
-        let mut root =
-            Self { schema, id, replaces, time, series, order, max_errors, stripes: Vec::new() };
+        let mut root = Self {
+            schema,
+            container: footer.container,
+            id,
+            replaces,
+            time,
+            series,
+            order,
+            max_errors,
+            stripes: Vec::new(),
+        };
         for (chunk_rows, columns) in
             read_list(input, |input| read_stripe(input, &mut coders, size))?
         {

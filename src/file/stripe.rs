@@ -1,13 +1,13 @@
-//! A stripe of chunks as one record batch: the chunk columns, then plain columns for any reader.
+//! A stripe of chunks as rows of a container: the chunk columns, then plain columns for any reader.
 
 use std::io::Write;
+use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef};
-use arrow::buffer::{Buffer, OffsetBuffer};
+use arrow::array::{ArrayRef, UInt32Array};
 use arrow::datatypes::{DataType, Field, Schema};
 
 use super::entry::write_entries;
-use super::ipc::{BatchColumn, IpcWriter};
+use super::framing::{Framing, StripeRows};
 use super::root::{Root, StripeColumn};
 use crate::Result;
 use crate::array::encode::EncodedChunk;
@@ -17,7 +17,7 @@ use crate::array::stats::{Bounds, Stats};
 const MOST_CHUNKS: usize = 16;
 const BYTE_BUDGET: usize = 64 << 20;
 
-/// The schema that other Arrow readers see.
+/// The schema that other readers see.
 pub(super) fn physical_schema(chunk_fields: &[Field], root: &Root) -> Schema {
     let plain = |name: &str, data_type: &DataType, nullable: bool| {
         let mut name = format!("_{name}");
@@ -61,7 +61,7 @@ impl PendingStripe {
     }
 
     /// Writes the stripe, unless it is empty, and records it in `root`.
-    pub fn write<W: Write>(self, ipc: &mut IpcWriter<W>, root: &mut Root) -> Result<()> {
+    pub fn write<W: Write>(self, framing: &mut Framing<W>, root: &mut Root) -> Result<()> {
         let chunks = self.chunk_rows.len();
         if chunks == 0 {
             return Ok(());
@@ -73,42 +73,16 @@ impl PendingStripe {
             .zip(&self.columns)
             .map(|(field, chunks)| write_entries(field, chunks))
             .collect();
-        let offsets_of =
-            |lens: Vec<usize>| OffsetBuffer::<i64>::from_lengths(lens).into_inner().into_inner();
-        let chunk_offsets: Vec<Buffer> = self
-            .columns
-            .iter()
-            .map(|chunks| offsets_of(chunks.iter().map(|chunk| chunk.bytes.len()).collect()))
-            .collect();
-        let row_counts: Buffer = self.chunk_rows.iter().map(|&rows| rows as u32).collect();
-        let time_bounds: Vec<_> =
-            self.time_bounds(root)?.iter().map(|bounds| bounds.to_data()).collect();
-        // The whole index goes in the stripe's first row, so that a column's entries are one read.
-        let index_offsets = offsets_of(
-            (0..chunks)
-                .map(|row| if row == 0 { entries.iter().map(Vec::len).sum() } else { 0 })
+        let row_counts =
+            UInt32Array::from_iter_values(self.chunk_rows.iter().map(|&rows| rows as u32));
+        let starts = framing.put_stripe(&StripeRows {
+            len: chunks,
+            chunks: (self.columns.iter())
+                .map(|chunks| chunks.iter().map(|chunk| chunk.bytes.as_slice()).collect())
                 .collect(),
-        );
-
-        let column =
-            |buffers| BatchColumn { nulls: 0, buffers: [vec![Vec::new()], buffers].concat() };
-        let mut batch: Vec<BatchColumn> = Vec::new();
-        for (chunks, offsets) in self.columns.iter().zip(&chunk_offsets) {
-            batch.push(column(vec![
-                vec![offsets.as_slice()],
-                chunks.iter().map(|chunk| chunk.bytes.as_slice()).collect(),
-            ]));
-        }
-        batch.push(column(vec![vec![&row_counts]]));
-        for bounds in &time_bounds {
-            let validity = bounds.nulls().map(|nulls| nulls.validity()).into_iter().collect();
-            batch.push(BatchColumn {
-                nulls: bounds.null_count(),
-                buffers: vec![validity, vec![&bounds.buffers()[0]]],
-            });
-        }
-        batch.push(column(vec![vec![&index_offsets], entries.iter().map(Vec::as_slice).collect()]));
-        let starts = ipc.put_batch(chunks, &batch)?;
+            plain: [vec![Arc::new(row_counts) as ArrayRef], self.time_bounds(root)?].concat(),
+            index: &entries.concat(),
+        })?;
 
         let mut entries_end = starts[starts.len() - 1];
         let locate = |((chunks, entries), &data): ((&Vec<EncodedChunk>, &Vec<u8>), &u64)| {

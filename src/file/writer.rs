@@ -8,7 +8,7 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::{Field, SchemaRef};
 
 use super::atomic::AtomicFile;
-use super::ipc::IpcWriter;
+use super::framing::Framing;
 use super::pipeline::Pipeline;
 use super::root::Root;
 use super::stripe::{PendingStripe, physical_schema};
@@ -42,7 +42,7 @@ pub struct Writer<W> {
 struct Output<W> {
     pipeline: Pipeline,
     stripe: PendingStripe,
-    ipc: IpcWriter<W>,
+    framing: Framing<W>,
     root: Root,
     chunk_fields: Vec<Field>,
 }
@@ -72,6 +72,7 @@ impl<W: Write> Writer<W> {
         let order = plan.order();
         let root = Root {
             schema,
+            container: options.container,
             id: [0; 16],
             replaces: Vec::new(),
             time: plan.time,
@@ -80,10 +81,11 @@ impl<W: Write> Writer<W> {
             max_errors: plan.max_errors,
             stripes: Vec::new(),
         };
-        let ipc = IpcWriter::new(out, physical_schema(&chunk_fields, &root))?;
+        let framing = Framing::new(root.container, out, physical_schema(&chunk_fields, &root))?;
         let chunker = Chunker::new(fields.len());
         let pipeline = Pipeline::new(fields, plan.columns, &order);
-        let output = Output { pipeline, stripe: PendingStripe::default(), ipc, root, chunk_fields };
+        let output =
+            Output { pipeline, stripe: PendingStripe::default(), framing, root, chunk_fields };
         Ok(Self { chunker, output, failed: false })
     }
 
@@ -122,20 +124,20 @@ impl<W: Write> Writer<W> {
         self.check_not_failed()?;
         self.chunker.flush(&mut |rows| self.output.submit(rows))?;
         self.output.collect(true)?;
-        let Output { stripe, mut ipc, mut root, chunk_fields, .. } = self.output;
-        stripe.write(&mut ipc, &mut root)?;
-        root.id = ipc.digest();
+        let Output { stripe, mut framing, mut root, chunk_fields, .. } = self.output;
+        stripe.write(&mut framing, &mut root)?;
+        root.id = framing.tally().digest();
         // The order was verified on the original values, so it ends at the first lossy column.
         let in_order = !root.order.is_empty();
         let is_exact = |column: &&usize| root.max_errors.iter().all(|lossy| lossy.0 != **column);
         root.order = root.order.iter().take_while(is_exact).copied().collect();
-        let (out, bytes) = ipc.finish(&root.to_metadata(&chunk_fields))?;
+        let (out, bytes) = framing.finish(&root.to_metadata(&chunk_fields))?;
         Ok((out, Written { rows: root.rows(), bytes, in_order }))
     }
 
     #[cfg(feature = "datafusion")]
     pub(crate) fn get_mut(&mut self) -> &mut W {
-        self.output.ipc.get_mut()
+        &mut self.output.framing.tally().out
     }
 
     fn check_not_failed(&self) -> Result<()> {
@@ -161,7 +163,7 @@ impl<W: Write> Output<W> {
             }
             self.stripe.push(encoded.rows, encoded.chunks);
             if self.stripe.is_full() {
-                std::mem::take(&mut self.stripe).write(&mut self.ipc, &mut self.root)?;
+                std::mem::take(&mut self.stripe).write(&mut self.framing, &mut self.root)?;
             }
         }
         Ok(())
@@ -177,16 +179,21 @@ pub struct FileWriter {
 }
 
 impl FileWriter {
-    /// Starts a file that will replace whatever is at `path`.
+    /// Starts a file that will replace whatever is at `path`. A name that ends in
+    /// `.timepack.parquet` gets the Parquet container.
     pub fn create(
         path: impl AsRef<Path>,
         schema: SchemaRef,
         options: &WriteOptions,
     ) -> Result<Self> {
         let path = path.as_ref();
-        let writer = AtomicFile::create(path)
-            .map_err(Error::from)
-            .and_then(|file| Writer::new(file, schema, options));
+        let writer = options.container.at(path).and_then(|container| {
+            Writer::new(
+                AtomicFile::create(path)?,
+                schema,
+                &options.clone().with_container(container),
+            )
+        });
         Ok(Self {
             writer: writer.map_err(|error| error.within(path.display()))?,
             path: path.to_owned(),

@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider, TableProviderFactory, UrlTableFactory};
 use datafusion::common::plan_err;
 use datafusion::datasource::listing::ListingTableUrl;
-use datafusion::error::Result;
+use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::logical_expr::CreateExternalTable;
 
@@ -14,6 +14,8 @@ use super::TimepackTable;
 use super::format::apply_options;
 use super::listing::has_extension;
 use super::provider::{Declared, partition_field};
+use crate::container::is_parquet_name;
+use crate::{Error, ErrorKind};
 
 #[derive(Debug)]
 pub(super) struct ExternalTables;
@@ -64,14 +66,24 @@ impl UrlTableFactory for PathTables {
     async fn try_new(&self, name: &str) -> Result<Option<Arc<dyn TableProvider>>> {
         let Ok(location) = ListingTableUrl::parse(name) else { return Ok(None) };
         let is_ours = has_extension(name);
-        let may_hold_ours = location.is_collection() && self.0.object_store(&location).is_ok();
-        if !is_ours && !may_hold_ours {
+        // The Parquet container is known by its metadata, whatever its name.
+        let may_be_ours = (location.is_collection() || is_parquet_name(name))
+            && self.0.object_store(&location).is_ok();
+        if !is_ours && !may_be_ours {
             return Ok(None);
         }
-        match TimepackTable::find(&self.0, vec![location], Declared::default()).await? {
-            Some(table) => Ok(Some(Arc::new(table))),
-            None if is_ours => plan_err!("no timepack file is at {name}"),
-            None => Ok(None),
+        let may_be_plain = !is_ours && !location.is_collection();
+        match TimepackTable::find(&self.0, vec![location], Declared::default()).await {
+            Ok(Some(table)) => Ok(Some(Arc::new(table))),
+            Ok(None) if is_ours => plan_err!("no timepack file is at {name}"),
+            Ok(None) => Ok(None),
+            Err(error) if may_be_plain && is_other_format(&error) => Ok(None),
+            Err(error) => Err(error),
         }
     }
+}
+
+fn is_other_format(error: &DataFusionError) -> bool {
+    let DataFusionError::External(cause) = error else { return false };
+    cause.downcast_ref::<Error>().is_some_and(|cause| cause.kind() == ErrorKind::NotTimepack)
 }

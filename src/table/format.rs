@@ -122,9 +122,6 @@ impl FileFormat for Format {
         else {
             return not_impl_err!("timepack only appends, and to one location");
         };
-        if config.original_url.ends_with(".timepack.parquet") {
-            return not_impl_err!("timepack writes Arrow IPC files; end the name in .timepack");
-        }
         let partition_columns: Vec<String> =
             config.table_partition_cols.iter().map(|(name, _)| name.clone()).collect();
         let destination = if partition_columns.is_empty()

@@ -8,7 +8,8 @@ use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 
 use super::hive;
-use crate::FILE_EXTENSION;
+use crate::Container;
+use crate::container::is_parquet_name;
 
 /// A file of a table, and the names and values of the partition folders that it is in.
 pub(super) struct Listed {
@@ -28,7 +29,7 @@ pub(super) fn display_name(store: &dyn ObjectStore, path: &Path) -> String {
 }
 
 pub(super) fn has_extension(name: &str) -> bool {
-    name.rsplit_once('.').is_some_and(|(_, extension)| extension == FILE_EXTENSION)
+    Container::of_path(name).is_some()
 }
 
 /// The file at `location`; or the timepack files that its glob matches; or those in its folder and
@@ -44,6 +45,8 @@ pub(super) async fn list(
             Err(error) => return Err(error.into()),
         }
     }
+    // Plain files that `*.parquet` matches beside packed ones must be refused, not left out.
+    let asks_for_parquet = location.get_glob().iter().any(|glob| is_parquet_name(glob.as_str()));
     let admit = |object: ObjectMeta| {
         let segments: Vec<&str> = location.strip_prefix(&object.location)?.collect();
         let (name, folders) = segments.split_last()?;
@@ -54,7 +57,7 @@ pub(super) async fn list(
             Some(glob) => partition.len() == folders.len() && glob.matches(name),
             None => partition.len() == folders.len(),
         };
-        let is_table_file = has_extension(name) && !name.starts_with('.');
+        let is_table_file = (asks_for_parquet || has_extension(name)) && !name.starts_with('.');
         (belongs && is_table_file).then(|| Listed { partition, object: object.clone() })
     };
     let mut files: Vec<Listed> = store
@@ -62,6 +65,9 @@ pub(super) async fn list(
         .try_filter_map(|object| future::ok(admit(object)))
         .try_collect()
         .await?;
+    if !files.iter().any(|file| has_extension(file.object.location.as_ref())) {
+        files.clear();
+    }
     files.sort_unstable_by(|a, b| a.object.location.cmp(&b.object.location));
     Ok(files)
 }

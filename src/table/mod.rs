@@ -3,6 +3,8 @@
 mod aggregate;
 mod cache;
 mod cast;
+pub(crate) mod chunk_list;
+mod copy_target;
 mod factory;
 mod file_plan;
 mod format;
@@ -30,6 +32,7 @@ use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::filter_pushdown::FilterPushdown;
 use datafusion::prelude::SessionContext;
 
+pub use aggregate::BucketFunction;
 pub use provider::TimepackTable;
 
 /// Teaches a session timepack: `SELECT` from a quoted path, `CREATE EXTERNAL TABLE ... STORED AS
@@ -68,6 +71,7 @@ pub fn install(session: &SessionContext) -> Result<()> {
         let catalogs = DynamicFileCatalog::new(state.catalog_list().clone(), paths);
         state.register_catalog_list(Arc::new(catalogs));
         state.add_analyzer_rule(Arc::new(zone_casts::KeepZoneCasts));
+        state.add_analyzer_rule(Arc::new(copy_target::PackParquetCopies));
         let mut rules = state.physical_optimizers().to_vec();
         if let Some(pushdown) =
             rules.iter().position(|rule| rule.name() == FilterPushdown::new().name())

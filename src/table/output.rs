@@ -86,6 +86,8 @@ impl Output {
     ) -> Result<Self> {
         let (name, local) =
             (display_name(store.as_ref(), &path), local_path(store.as_ref(), &path));
+        let container = options.container.at(path.as_ref()).map_err(naming(&name))?;
+        let options = options.with_container(container);
         let upload = Upload(local.is_none().then(|| BufWriter::new(store.clone(), path)));
         let writer = blocking(move || {
             let target = local

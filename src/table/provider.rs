@@ -109,6 +109,7 @@ impl TimepackTable {
             write_options =
                 root.time.iter().filter_map(name).fold(write_options, WriteOptions::with_time);
             write_options = write_options.with_series(root.series.iter().filter_map(name));
+            write_options = write_options.with_container(root.container);
         }
         let schema =
             TableSchema::builder(stored).with_table_partition_cols(partition_fields).build();

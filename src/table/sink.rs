@@ -22,7 +22,7 @@ use object_store::path::Path;
 use super::hive;
 use super::output::{Finished, Output};
 use super::sort::{ascending, sort_rows};
-use crate::{FILE_EXTENSION, WriteOptions};
+use crate::WriteOptions;
 
 /// Beyond this, the partition written longest ago is finished, and gets another file if it recurs.
 const MOST_OPEN_FILES: usize = 256;
@@ -109,8 +109,8 @@ impl Sink {
                 // Names sort by age, and concurrent writers never pick the same one.
                 let millis =
                     SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_millis();
-                let name =
-                    format!("{millis:013}-{}.{FILE_EXTENSION}", uuid::Uuid::new_v4().simple());
+                let extension = self.options.container.extension();
+                let name = format!("{millis:013}-{}.{extension}", uuid::Uuid::new_v4().simple());
                 Path::parse(format!("{}/{folder}{name}", self.location.prefix()))?
             }
         };

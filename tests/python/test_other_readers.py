@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 DATA = os.environ.get("TIMEPACK_DATA")
+NAMES = ["packed.timepack", "packed.timepack.parquet"]
 
 
 def data_files(pattern):
@@ -26,11 +27,12 @@ def read_arrow(path):
     return table
 
 
-def pack_and_unpack(source, folder):
-    packed, back = folder / "packed.timepack", folder / "back.arrow"
+def pack_and_unpack(source, folder, name="packed.timepack"):
+    packed, back = folder / name, folder / "back.arrow"
     for arguments in (["pack", source, "-o", packed], ["unpack", packed, "-o", back]):
         subprocess.run([os.environ["TIMEPACK"], *arguments], check=True)
-    return read_arrow(packed), read_arrow(back)
+    read_packed = pq.read_table if packed.suffix == ".parquet" else read_arrow
+    return read_packed(packed), read_arrow(back)
 
 
 def as_bits(column):
@@ -45,21 +47,36 @@ def assert_same(back, original):
         assert as_bits(back.column(index)).equals(as_bits(original.column(index)))
 
 
-def test_chunks_and_their_bounds_are_plain_arrow(tmp_path):
+@pytest.mark.parametrize("name", NAMES)
+def test_chunks_and_their_bounds_are_plain_columns(name, tmp_path):
     times = pa.array(range(100_000), pa.timestamp("s", "UTC"))
     original = pa.table({"ts": times, "x": [float("nan"), -0.0, None, 0.1] * 25_000})
     with pa.ipc.new_file(tmp_path / "in.arrow", original.schema) as writer:
         writer.write(original)
-    packed, back = pack_and_unpack(tmp_path / "in.arrow", tmp_path)
+    packed, back = pack_and_unpack(tmp_path / "in.arrow", tmp_path, name)
     assert_same(back, original)
     assert packed.schema.field("x").metadata[b"ARROW:extension:name"] == b"timepack.chunk"
     assert packed["_rows"].to_pylist() == [65_536, 34_464]
     assert packed["_time_min"].to_pylist() == times.take([0, 65_536]).to_pylist()
 
 
+def test_a_container_that_pyarrow_rewrote_is_refused(tmp_path):
+    pq.write_table(pa.table({"x": range(100_000)}), tmp_path / "in.parquet")
+    packed, _ = pack_and_unpack(tmp_path / "in.parquet", tmp_path, NAMES[1])
+    footer = pq.read_metadata(tmp_path / NAMES[1]).metadata
+    ours = {key: value for key, value in footer.items() if key.startswith(b"timepack.")}
+    rewritten = tmp_path / "rewritten.timepack.parquet"
+    pq.write_table(packed.slice(1).replace_schema_metadata(ours), rewritten)
+    command = [os.environ["TIMEPACK"], "sql", f"SELECT count(*) FROM '{rewritten}'"]
+    ran = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert ran.returncode == 1
+    assert "another program rewrote" in ran.stderr
+
+
+@pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("path", data_files("corpus/tables/*.parquet"))
-def test_corpus_tables(path, tmp_path):
-    packed, back = pack_and_unpack(path, tmp_path)
+def test_corpus_tables(path, name, tmp_path):
+    packed, back = pack_and_unpack(path, tmp_path, name)
     assert sum(packed["_rows"].to_pylist()) == back.num_rows
     assert_same(back, pq.read_table(path))
 

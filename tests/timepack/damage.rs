@@ -3,7 +3,7 @@
 use arrow::array::*;
 use arrow::ipc::writer::FileWriter;
 use bytes::Bytes;
-use timepack::{EncodedArray, ErrorKind, ReadOptions, Reader, WriteOptions};
+use timepack::{Container, EncodedArray, ErrorKind, ReadOptions, Reader, WriteOptions};
 
 use crate::tables::*;
 
@@ -21,42 +21,57 @@ fn altered(bytes: &[u8], at: usize, flip: u8) -> Bytes {
     [&bytes[..at], &[bytes[at] ^ flip], &bytes[at + 1..]].concat().into()
 }
 
+/// The sample in each container, with the length of the magic that the file begins and ends with.
+fn sample_files() -> [(Bytes, usize); 2] {
+    [(Container::Arrow, 6), (Container::Parquet, 4)].map(|(container, magic_len)| {
+        (pack(&[sample()], &WriteOptions::new().with_container(container)), magic_len)
+    })
+}
+
 #[test]
 fn cut_at_every_length() {
-    let file = packed(&sample());
-    for len in 0..file.len() {
-        let error = read(&file.slice(..len), &ReadOptions::new()).unwrap_err();
-        assert_eq!(
-            error.kind(),
-            if len < 6 { ErrorKind::NotTimepack } else { ErrorKind::Damaged },
-            "{len}: {error}"
-        );
+    for (file, magic_len) in sample_files() {
+        for len in 0..file.len() {
+            let error = read(&file.slice(..len), &ReadOptions::new()).unwrap_err();
+            assert_eq!(
+                error.kind(),
+                if len < magic_len { ErrorKind::NotTimepack } else { ErrorKind::Damaged },
+                "{len}: {error}"
+            );
+        }
     }
 }
 
 #[test]
 fn altered_at_every_byte() {
     let batch = sample();
-    let file = packed(&batch);
-    let mut refused = 0;
-    for (at, flip) in (0..file.len()).flat_map(|at| [(at, 0x01), (at, 0xff)]) {
-        match read(&altered(&file, at, flip), &ReadOptions::new()) {
-            Ok(back) => assert!(back == batch, "byte {at} changes the rows"),
-            Err(error) => {
-                assert!(error.to_string().starts_with("the file in memory: "), "{error}");
-                refused += 1;
+    for (file, _) in sample_files() {
+        let mut refused = 0;
+        for (at, flip) in (0..file.len()).flat_map(|at| [(at, 0x01), (at, 0xff)]) {
+            match read(&altered(&file, at, flip), &ReadOptions::new()) {
+                Ok(back) => assert!(back == batch, "byte {at} changes the rows"),
+                Err(error) => {
+                    assert!(error.to_string().starts_with("the file in memory: "), "{error}");
+                    refused += 1;
+                }
             }
         }
+        let columns = Reader::from_bytes(file).unwrap().info().unwrap().columns;
+        assert!(refused > 2 * columns.iter().map(|column| column.bytes).sum::<u64>());
     }
-    let chunk_bytes: u64 = Reader::from_bytes(file)
-        .unwrap()
-        .info()
-        .unwrap()
-        .columns
-        .iter()
-        .map(|column| column.bytes)
-        .sum();
-    assert!(refused > 2 * chunk_bytes);
+}
+
+#[test]
+fn verifying_notices_any_change_before_the_footer() {
+    for (file, magic_len) in sample_files() {
+        let verify = |file: Bytes| Reader::from_bytes(file)?.verify();
+        verify(file.clone()).unwrap();
+        let (rest, footer_len) = file[..file.len() - magic_len].split_last_chunk().unwrap();
+        // An Arrow footer follows an end-of-stream marker of 8 bytes.
+        for at in 0..rest.len() - u32::from_le_bytes(*footer_len) as usize - 8 {
+            assert_eq!(verify(altered(&file, at, 1)).unwrap_err().kind(), ErrorKind::Damaged);
+        }
+    }
 }
 
 #[test]

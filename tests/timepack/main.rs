@@ -8,6 +8,7 @@ mod damage;
 mod encoded;
 mod files;
 mod lossy;
+mod parquet_container;
 mod pushdown;
 mod reads;
 mod round_trip;

@@ -74,18 +74,19 @@ impl Format {
             .extension()
             .and_then(|extension| extension.to_str())
             .unwrap_or_default();
-        if head.starts_with(b"ARROW1") || extension == timepack::FILE_EXTENSION {
-            return match Reader::open(&file.path) {
-                Err(error)
-                    if error.kind() == ErrorKind::NotTimepack && head.starts_with(b"ARROW1") =>
-                {
-                    Ok(Self::ArrowFile)
-                }
-                opened => Ok(Self::Timepack(opened?)),
+        let if_plain = match head.as_slice() {
+            [b'A', b'R', b'R', b'O', b'W', b'1', ..] => Some(Self::ArrowFile),
+            [b'P', b'A', b'R', b'1', ..] => Some(Self::Parquet),
+            _ => None,
+        };
+        if if_plain.is_some() || extension == timepack::FILE_EXTENSION {
+            return match (Reader::open(&file.path), if_plain) {
+                (Err(error), Some(plain)) if error.kind() == ErrorKind::NotTimepack => Ok(plain),
+                (opened, _) => Ok(Self::Timepack(opened?)),
             };
         }
         match (head.as_slice(), extension) {
-            ([b'P', b'A', b'R', b'1', ..], _) | (_, "parquet") => Ok(Self::Parquet),
+            (_, "parquet") => Ok(Self::Parquet),
             ([0xff, 0xff, 0xff, 0xff, ..], _) | (_, "arrow" | "arrows") => Ok(Self::ArrowStream),
             ([b'{', ..], _) | (_, "json" | "jsonl" | "ndjson") => {
                 bail!(
@@ -116,11 +117,24 @@ impl Input {
             Format::Csv(layout) => layout.read(path),
         };
         let (schema, mut batches) = contain_panic(start).with_context(|| name.clone())?;
+        ensure!(
+            matches!(self.format, Format::Timepack(_)) || !holds_stripes(&schema),
+            "{name}: another program rewrote this timepack file, and its rows are still chunks; \
+             use the original, or recover the values with timepack_decode in `timepack sql`"
+        );
         let next = move || {
             contain_panic(|| batches.next().transpose()).with_context(|| name.clone()).transpose()
         };
         Ok((schema, Box::new(std::iter::from_fn(next))))
     }
+}
+
+/// Whether these are the columns that other programs see in a timepack file.
+fn holds_stripes(schema: &Schema) -> bool {
+    let (chunks, plain): (Vec<_>, Vec<_>) = (schema.fields().iter())
+        .partition(|field| field.extension_type_name() == Some(timepack::EXTENSION_NAME));
+    let has = |name: &str| plain.iter().any(|field| field.name().ends_with(name));
+    !chunks.is_empty() && has("_rows") && has("_index")
 }
 
 /// Files with the same columns, end to end.

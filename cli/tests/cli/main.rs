@@ -5,6 +5,7 @@
 mod compare;
 mod csv;
 mod pack;
+mod parquet_container;
 mod real_data;
 mod run;
 mod sql;

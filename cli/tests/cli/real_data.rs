@@ -45,16 +45,16 @@ fn read_original(path: &Path) -> (SchemaRef, Vec<RecordBatch>) {
     )
 }
 
-fn pack_and_unpack(path: &Path) -> RecordBatch {
+fn pack_and_unpack(path: &Path, packed: &str) -> RecordBatch {
     let folder = Folder::new();
-    folder.succeed(&["pack", path.to_str().unwrap(), "-o", "packed.timepack"]);
-    folder.succeed(&["unpack", "packed.timepack", "-o", "back.arrow"]);
+    folder.succeed(&["pack", path.to_str().unwrap(), "-o", packed]);
+    folder.succeed(&["unpack", packed, "-o", "back.arrow"]);
     read_arrow(&folder.path("back.arrow"))
 }
 
 /// Arrow compares the bytes of values, so equal here means the same bits.
-fn assert_round_trips(path: &Path) {
-    let ((schema, batches), back) = (read_original(path), pack_and_unpack(path));
+fn assert_round_trips_through(path: &Path, packed: &str) {
+    let ((schema, batches), back) = (read_original(path), pack_and_unpack(path, packed));
     assert_eq!(back.schema(), schema, "{}", path.display());
     let mut offset = 0;
     for batch in batches {
@@ -68,6 +68,19 @@ fn assert_round_trips(path: &Path) {
     // The parquet crate reads no rows from this file, whose footer counts none.
     let expected = if path.ends_with("repeated_no_annotation.parquet") { 6 } else { offset };
     assert_eq!(back.num_rows(), expected, "{}", path.display());
+}
+
+fn assert_round_trips(path: &Path) {
+    assert_round_trips_through(path, "packed.timepack");
+}
+
+#[test]
+fn the_parquet_container() {
+    for path in
+        ["corpus/tables", "corpus/series", "conformance/arrow"].into_iter().flat_map(data_files)
+    {
+        assert_round_trips_through(&path, "packed.timepack.parquet");
+    }
 }
 
 #[test]

@@ -14,19 +14,32 @@ pub(crate) const DAY: i64 = 86_400 * SECOND;
 /// Within these nanoseconds of 1970, the years 1824 to 2116, no bucket arithmetic overflows.
 pub(crate) const SAFE_NANOS: i64 = (1 << 62) - 1;
 
+/// How time is cut into cells, for a [`BucketFunction`](crate::BucketFunction).
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Step {
-    /// Every `stride` nanoseconds from `origin`.
-    Fixed { stride: i64, origin: i64 },
-    /// Every so many nanoseconds, at most a day, on a zone's clocks.
-    Local { stride: i64, zone: Tz },
+#[non_exhaustive]
+pub enum GridStep {
+    /// Cells of one length.
+    Fixed {
+        /// Their length in nanoseconds.
+        stride: i64,
+        /// Where one starts, in nanoseconds since 1970.
+        origin: i64,
+    },
+    /// Cells on a zone's clocks, counted from its first midnight of 1970. One also ends wherever the
+    /// clocks change.
+    Local {
+        /// Their length in nanoseconds, at most a day.
+        stride: i64,
+        /// The zone.
+        zone: Tz,
+    },
     /// Every so many months, a divisor of 12, from each January in UTC.
     Months(u32),
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Grid {
-    pub step: Step,
+    pub step: GridStep,
     pub nanos_per_tick: i64,
 }
 
@@ -51,7 +64,18 @@ fn fixed_cell(nanos: i64, stride: i64, origin: i64) -> (i64, i64) {
     (nanos.saturating_sub(elapsed), nanos.saturating_add(stride - 1 - elapsed))
 }
 
-impl Step {
+impl GridStep {
+    /// Whether the step is within its stated limits, on which the arithmetic here relies.
+    pub(crate) fn is_valid(&self) -> bool {
+        match *self {
+            Self::Fixed { stride, origin } => {
+                stride > 0 && (-SAFE_NANOS..=SAFE_NANOS).contains(&origin)
+            }
+            Self::Local { stride, .. } => (1..=DAY).contains(&stride),
+            Self::Months(months) => 12u32.is_multiple_of(months),
+        }
+    }
+
     /// The first and last nanosecond of the cell that holds `nanos`.
     fn cell(self, nanos: i64) -> Option<(i64, i64)> {
         match self {

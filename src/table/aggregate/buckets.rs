@@ -8,8 +8,9 @@ use datafusion::functions::datetime::date_trunc::DateTruncFunc;
 use datafusion::physical_expr::ScalarFunctionExpr;
 use datafusion::physical_expr::expressions::{CastExpr, Column};
 
+use super::bucket_function::Bucketing;
 use crate::file::rollup::Key;
-use crate::file::rollup::grid::{DAY, Grid, SAFE_NANOS, SECOND, Step};
+use crate::file::rollup::grid::{DAY, Grid, GridStep, SAFE_NANOS, SECOND};
 use crate::table::cast::{OrderedCast, ticks_per_second};
 use crate::table::translate::{Expression, constant};
 
@@ -26,7 +27,8 @@ pub(super) fn bucket_key(expression: &Expression, schema: &Schema) -> Option<Key
             let [unit, time] = call.args() else { return None };
             (time, truncation_step(constant(unit)?.try_as_str()??, &time.data_type(schema).ok()?)?)
         }
-        _ => {
+        Some(call) => declared_step(call, schema)?,
+        None => {
             let to_date = expression
                 .downcast_ref::<CastExpr>()
                 .filter(|cast| *cast.cast_type() == DataType::Date32)?;
@@ -39,6 +41,25 @@ pub(super) fn bucket_key(expression: &Expression, schema: &Schema) -> Option<Key
         column,
         grid: Some(Grid { step, nanos_per_tick: SECOND / ticks_per_second(*unit) }),
     })
+}
+
+/// The one argument that varies, and the grid that a [`BucketFunction`](crate::BucketFunction) gives.
+fn declared_step<'a>(
+    call: &'a ScalarFunctionExpr,
+    schema: &Schema,
+) -> Option<(&'a Expression, GridStep)> {
+    let function = call.fun().inner().downcast_ref::<Bucketing>()?;
+    let (mut constants, mut varying) = (Vec::new(), Vec::new());
+    for argument in call.args() {
+        match constant(argument) {
+            Some(value) => constants.push(value),
+            None => varying.push(argument),
+        }
+    }
+    let [time] = varying[..] else { return None };
+    let time_type =
+        time.data_type(schema).ok().filter(|time| matches!(time, DataType::Timestamp(..)))?;
+    Some((time, function.0.grid(&constants, &time_type).filter(GridStep::is_valid)?))
 }
 
 /// The column under any casts that keep its instants as they are.
@@ -54,7 +75,7 @@ fn time_column(time: &Expression, schema: &Schema) -> Option<usize> {
 }
 
 /// `date_bin` counts from its origin in UTC, whatever the zone.
-fn bin_step(arguments: &[Expression]) -> Option<Step> {
+fn bin_step(arguments: &[Expression]) -> Option<GridStep> {
     let origin = match arguments.get(2).map(constant) {
         None => 0,
         Some(Some(ScalarValue::TimestampNanosecond(Some(origin), _)))
@@ -74,35 +95,35 @@ fn bin_step(arguments: &[Expression]) -> Option<Step> {
         _ => return None,
     };
     match (months, i64::from(days).checked_mul(DAY)?.checked_add(nanos)?) {
-        (0, stride @ 1..) => Some(Step::Fixed { stride, origin }),
-        (1.., 0) if origin == 0 => Some(Step::Months(1)),
+        (0, stride @ 1..) => Some(GridStep::Fixed { stride, origin }),
+        (1.., 0) if origin == 0 => Some(GridStep::Months(1)),
         // Months from any other origin start at its time of day.
-        (1.., 0) => Some(Step::Fixed { stride: DAY, origin }),
+        (1.., 0) => Some(GridStep::Fixed { stride: DAY, origin }),
         _ => None,
     }
 }
 
 /// `date_trunc` follows the clocks of its argument's zone.
-fn truncation_step(unit: &str, time_type: &DataType) -> Option<Step> {
+fn truncation_step(unit: &str, time_type: &DataType) -> Option<GridStep> {
     let DataType::Timestamp(_, zone) = time_type else { return None };
-    let fixed = |stride: i64| Step::Fixed { stride, origin: 0 };
+    let fixed = |stride: i64| GridStep::Fixed { stride, origin: 0 };
     let in_utc = match unit.to_lowercase().as_str() {
         "second" => fixed(SECOND),
         "minute" => fixed(60 * SECOND),
         "hour" => fixed(3600 * SECOND),
         "day" => fixed(DAY),
-        "week" => Step::Fixed { stride: 7 * DAY, origin: FIRST_MONDAY },
-        "month" => Step::Months(1),
-        "quarter" => Step::Months(3),
-        "year" => Step::Months(12),
+        "week" => GridStep::Fixed { stride: 7 * DAY, origin: FIRST_MONDAY },
+        "month" => GridStep::Months(1),
+        "quarter" => GridStep::Months(3),
+        "year" => GridStep::Months(12),
         _ => return None,
     };
     match zone.as_deref() {
         None | Some("UTC" | "+00:00") => Some(in_utc),
         Some(zone) => {
             let stride =
-                if let Step::Fixed { stride, .. } = in_utc { stride.min(DAY) } else { DAY };
-            Some(Step::Local { stride, zone: zone.parse::<Tz>().ok()? })
+                if let GridStep::Fixed { stride, .. } = in_utc { stride.min(DAY) } else { DAY };
+            Some(GridStep::Local { stride, zone: zone.parse::<Tz>().ok()? })
         }
     }
 }

@@ -3,6 +3,7 @@
 //! [`PushAggregates`] replaces a partial aggregation and the scan under it. DataFusion's final
 //! aggregation stays, and merges what the partitions yield.
 
+mod bucket_function;
 mod buckets;
 mod float_extreme;
 mod opener;
@@ -11,4 +12,5 @@ mod rule;
 mod source;
 mod states;
 
+pub use bucket_function::BucketFunction;
 pub(super) use rule::PushAggregates;

@@ -1,0 +1,101 @@
+//! The chunks of a table's files as rows, read from their indexes alone.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch, StringArray, UInt64Array};
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use arrow::util::display::array_value_to_string;
+use datafusion::catalog::Session;
+use datafusion::common::plan_err;
+use datafusion::datasource::listing::ListingTableUrl;
+use datafusion::error::Result;
+
+use super::cache::Files;
+use super::listing::list;
+use crate::ScanCounts;
+use crate::array::column_codec::ColumnCodec;
+use crate::array::kind::{Kind, from_keys};
+use crate::array::stats::Bounds;
+use crate::file::open_file::OpenFile;
+
+/// The columns of [`list_chunks`].
+pub fn chunk_list_schema() -> SchemaRef {
+    let text = |name, nullable| Field::new(name, DataType::Utf8, nullable);
+    let count = |name| Field::new(name, DataType::UInt64, false);
+    Arc::new(Schema::new(vec![
+        text("file", false),
+        text("column_name", false),
+        count("chunk"),
+        count("first_row"),
+        text("codec", false),
+        count("rows"),
+        count("nulls"),
+        count("bytes"),
+        text("min", true),
+        text("max", true),
+    ]))
+}
+
+/// A row for each chunk of each column of the file, folder or glob at `location`.
+pub async fn list_chunks(session: &dyn Session, location: &str) -> Result<Vec<RecordBatch>> {
+    let (runtime, url) = (session.runtime_env(), ListingTableUrl::parse(location)?);
+    let files = Files::new(runtime.object_store(&url)?, Some(runtime));
+    let listed = list(files.store.as_ref(), &url).await?;
+    if listed.is_empty() {
+        return plan_err!("no timepack file is at {location}");
+    }
+    let mut batches = Vec::new();
+    for listed in listed {
+        let file = files.open(&listed.object).await?;
+        for stripe in 0..file.root().stripes.len() {
+            batches.push(list_stripe(&file, stripe).await?);
+        }
+    }
+    Ok(batches)
+}
+
+async fn list_stripe(file: &OpenFile, number: usize) -> Result<RecordBatch> {
+    let (fields, stripe) = (file.root().schema.fields(), &file.root().stripes[number]);
+    let columns: Vec<usize> = (0..fields.len()).collect();
+    let entries = file.entries(&[number], &columns, &mut ScanCounts::default()).await?;
+    let (mut texts, mut counts) = (Vec::new(), Vec::new());
+    for (chunk, rows) in stripe.chunks().enumerate() {
+        for (column, field) in fields.iter().enumerate() {
+            let entry = &entries[&(number, column)][chunk];
+            let codec =
+                ColumnCodec::from_id(entry.codec).map_err(|error| error.within(&file.name))?;
+            let [least, greatest] = bounds_as_text(&entry.stats.bounds, field.data_type());
+            let named = |name: &str| Some(name.to_owned());
+            texts.push([
+                named(&file.name),
+                named(field.name()),
+                named(codec.name()),
+                least,
+                greatest,
+            ]);
+            let (position, bytes) = ((stripe.first_chunk + chunk) as u64, entry.len() as u64);
+            counts.push([position, rows.start, entry.stats.rows, entry.stats.nulls, bytes]);
+        }
+    }
+    let [name, column, codec, least, greatest] = std::array::from_fn(|index| -> ArrayRef {
+        Arc::new(StringArray::from_iter(texts.iter().map(|row| row[index].as_deref())))
+    });
+    let [chunk, first_row, rows, nulls, bytes] = std::array::from_fn(|index| -> ArrayRef {
+        Arc::new(UInt64Array::from_iter_values(counts.iter().map(|row| row[index])))
+    });
+    let arrays = vec![name, column, chunk, first_row, codec, rows, nulls, bytes, least, greatest];
+    Ok(RecordBatch::try_new(chunk_list_schema(), arrays)?)
+}
+
+/// As text, because columns differ in type. A bound that has no such form is left out.
+fn bounds_as_text(bounds: &Bounds, data_type: &DataType) -> [Option<String>; 2] {
+    match (bounds, Kind::of(data_type).number_type()) {
+        (&Bounds::Keys(least, greatest), Some(number_type)) => [least, greatest].map(|key| {
+            array_value_to_string(&from_keys(data_type, number_type, &[Some(key)]).ok()?, 0).ok()
+        }),
+        (Bounds::Text(text), _) => {
+            [&text.least, &text.greatest].map(|bound| String::from_utf8(bound.clone()).ok())
+        }
+        _ => [None, None],
+    }
+}

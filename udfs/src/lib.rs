@@ -1,0 +1,55 @@
+//! DataFusion functions for time series and for timepack's encoded columns.
+//!
+//! They work on any table, and their results do not depend on how it is partitioned or ordered.
+//! `docs/functions.md` describes each.
+//!
+//! ```
+//! # #[tokio::main]
+//! # async fn main() -> datafusion::error::Result<()> {
+//! let session = datafusion::prelude::SessionContext::new();
+//! timepack_udfs::install(&session)?;
+//! let query = "SELECT unnest(timepack_decode(chunk))
+//!              FROM (SELECT timepack_encode(value ORDER BY value) AS chunk FROM range(100))";
+//! assert_eq!(session.sql(query).await?.count().await?, 100);
+//! # Ok(())
+//! # }
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod aggregates;
+mod chunks;
+mod series;
+
+use std::sync::Arc;
+
+use datafusion::error::Result;
+use datafusion::execution::FunctionRegistry;
+use datafusion::prelude::SessionContext;
+use timepack::BucketFunction;
+
+use chunks::{Access, Encode, ListChunks, Reading};
+use series::{Interpolate, Locf, Lttb, Measure, Summarise, TimeBucket};
+
+/// Registers every function in `session`, in place of any that has the same name.
+///
+/// Whoever can run SQL in the session can then list the chunks, with their bounds, of any timepack
+/// file that the process can read.
+pub fn install(session: &SessionContext) -> Result<()> {
+    let state = session.state_ref();
+    let mut state = state.write();
+    state.register_udaf(Arc::new(Encode::new().into()))?;
+    for reading in Reading::ALL {
+        state.register_udf(Arc::new(Access::new(reading).into()))?;
+    }
+    state.register_udtf(ListChunks::NAME, Arc::new(ListChunks));
+
+    state.register_udf(Arc::new(TimeBucket::new().into_udf()))?;
+    for measure in Measure::ALL {
+        state.register_udaf(Arc::new(Summarise::new(measure).into()))?;
+    }
+    state.register_udaf(Arc::new(Lttb::new().into()))?;
+    state.register_udwf(Arc::new(Locf::new().into()))?;
+    state.register_udwf(Arc::new(Interpolate::new().into()))?;
+    Ok(())
+}

@@ -1,0 +1,15 @@
+//! Functions on values in time.
+
+mod calendar;
+mod interpolate;
+mod locf;
+mod lttb;
+mod points;
+mod summarise;
+mod time_bucket;
+
+pub(crate) use interpolate::Interpolate;
+pub(crate) use locf::Locf;
+pub(crate) use lttb::Lttb;
+pub(crate) use summarise::{Measure, Summarise};
+pub(crate) use time_bucket::TimeBucket;
