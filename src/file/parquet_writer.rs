@@ -26,6 +26,8 @@ use crate::{Container, Error, Result};
 
 /// A page's length is a signed 32-bit number.
 const MOST_PAGE_BYTES: usize = i32::MAX as usize;
+/// More than a page header and the values of a plain column take.
+const SPARE_COLUMN_BYTES: usize = 512;
 
 pub(super) struct ParquetWriter<W> {
     pub tally: Tally<W>,
@@ -103,6 +105,9 @@ impl<W: Write> ParquetWriter<W> {
             .chain([binary(&index)]);
         let writers =
             self.columns.create_column_writers(self.staging.flushed_row_groups().len())?;
+        // Growing by doubling would hold the stripe twice more.
+        let spare = self.schema.fields().len() * SPARE_COLUMN_BYTES;
+        self.staging.inner_mut().reserve_exact(page_lens.iter().sum::<u64>() as usize + spare);
         let mut row_group = self.staging.next_row_group()?;
         for ((field, array), mut writer) in self.schema.fields().iter().zip(arrays).zip(writers) {
             for leaf in compute_leaves(field, &cast(&array, field.data_type())?)? {
