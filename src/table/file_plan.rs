@@ -13,8 +13,8 @@ use datafusion::physical_expr_adapter::{
 };
 use datafusion::physical_expr_common::physical_expr::snapshot_generation;
 
-use super::partitioning::owned_rows;
 use super::schema::sql_schema;
+use super::shares::owned_rows;
 use super::source::TimepackSource;
 use super::translate::{Expression, Translator};
 use crate::array::condition::Condition;

@@ -3,11 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow::array::{AsArray, RecordBatch};
 use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
-use datafusion::common::{DFSchema, ScalarValue, exec_datafusion_err, not_impl_err, plan_err};
+use datafusion::common::{not_impl_err, plan_err};
 use datafusion::datasource::TableType;
 use datafusion::datasource::listing::{ListingTableUrl, PartitionedFile};
 use datafusion::datasource::physical_plan::{FileGroup, FileScanConfigBuilder};
@@ -16,7 +15,6 @@ use datafusion::datasource::table_schema::TableSchema;
 use datafusion::error::Result;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::logical_expr::dml::InsertOp;
-use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::empty::EmptyExec;
@@ -24,6 +22,7 @@ use object_store::ObjectStoreExt;
 
 use super::cache::Files;
 use super::listing::{Listed, has_extension, list};
+use super::partition_values::{partitioned_file, prune_partitions};
 use super::sink::{Destination, Sink};
 use super::source::TimepackSource;
 use super::{schema, statistics};
@@ -121,68 +120,6 @@ impl TimepackTable {
             column_defaults: HashMap::new(),
         }))
     }
-
-    fn partitioned_file(&self, listed: Listed) -> Result<PartitionedFile> {
-        let value = |field: &FieldRef| {
-            let (_, text) =
-                listed.partition.iter().find(|(name, _)| name == field.name()).ok_or_else(
-                    || {
-                        exec_datafusion_err!(
-                            "{} is in no folder called {}=...; move it into one",
-                            listed.object.location,
-                            field.name()
-                        )
-                    },
-                )?;
-            ScalarValue::Utf8(text.clone())
-                .cast_to(field.data_type())
-                .map_err(|error| error.context(listed.object.location.to_string()))
-        };
-        let values = self.schema.table_partition_cols().iter().map(value).collect::<Result<_>>()?;
-        Ok(PartitionedFile::new_from_meta(listed.object).with_partition_values(values))
-    }
-
-    /// Drops files that `filters` rule out by their folders alone, so that they are never opened.
-    fn prune_partitions(
-        &self,
-        session: &dyn Session,
-        files: &mut Vec<PartitionedFile>,
-        filters: &[Expr],
-    ) -> Result<()> {
-        let schema = Arc::new(Schema::new(self.schema.table_partition_cols().clone()));
-        for filter in filters {
-            let columns = filter.column_refs();
-            if files.is_empty()
-                || columns.is_empty()
-                || filter.is_volatile()
-                || columns.iter().any(|column| schema.index_of(&column.name).is_err())
-            {
-                continue;
-            }
-            let column = |index: usize| {
-                ScalarValue::iter_to_array(
-                    files.iter().map(|file| file.partition_values[index].clone()),
-                )
-            };
-            let values = RecordBatch::try_new(
-                schema.clone(),
-                (0..schema.fields().len()).map(column).collect::<Result<_>>()?,
-            )?;
-            let filter = session.create_physical_expr(
-                unnormalize_col(filter.clone()),
-                &DFSchema::try_from(schema.clone())?,
-            );
-            // The filter runs again on the rows, where a failure is the query's to report.
-            if let Ok(passed) =
-                filter.and_then(|filter| filter.evaluate(&values)?.into_array(files.len()))
-                && let Some(passed) = passed.as_boolean_opt()
-            {
-                let mut passed = passed.iter();
-                files.retain(|_| passed.next() == Some(Some(true)));
-            }
-        }
-        Ok(())
-    }
 }
 
 async fn list_all(
@@ -246,11 +183,12 @@ impl TableProvider for TimepackTable {
         if listed.is_empty() && self.locations.iter().any(names_one_file) {
             return plan_err!("no timepack file is at {}", self.locations[0]);
         }
+        let columns = self.schema.table_partition_cols();
         let mut parts: Vec<PartitionedFile> = listed
             .into_iter()
-            .map(|listed| self.partitioned_file(listed))
+            .map(|listed| partitioned_file(columns, listed))
             .collect::<Result<_>>()?;
-        self.prune_partitions(session, &mut parts, filters)?;
+        prune_partitions(columns, session, &mut parts, filters)?;
         let schema = self.schema.table_schema();
         let projection =
             projection.cloned().unwrap_or_else(|| (0..schema.fields().len()).collect());

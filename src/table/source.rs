@@ -27,8 +27,8 @@ use object_store::ObjectStore;
 
 use super::file_plan::FilePlan;
 use super::opener::Opener;
-use super::partitioning::{owned_rows, split};
 use super::schema::sql_schema;
+use super::shares::{owned_rows, split};
 use super::translate::{Expression, Translator};
 use crate::FILE_EXTENSION;
 use crate::array::kind::Kind;

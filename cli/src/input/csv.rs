@@ -47,7 +47,12 @@ impl Layout {
         let format = Format::default().with_header(true).with_delimiter(delimiter);
         let (schema, _) = format.infer_schema(File::open(path)?, Some(0)).context(NOT_CLEAN)?;
         let names: Vec<String> = schema.fields().iter().map(|field| field.name().clone()).collect();
-        ensure!(!names.is_empty(), "it has no header row");
+        let is_value = |name: &String| !matches!(CellType::Empty.including(name), CellType::Text);
+        let is_numbering = names.iter().zip(0..).all(|(name, index)| *name == index.to_string());
+        ensure!(
+            !names.is_empty() && (is_numbering || !names.iter().all(is_value)),
+            "its first row holds values and would be lost as a header; add a row of column names"
+        );
         let mut layout = Self { delimiter, types: vec![CellType::Empty; names.len()], names };
         for batch in layout.cells(path)? {
             for (cell_type, column) in

@@ -88,6 +88,7 @@ fn what_is_not_clean_is_refused() {
         (&b"a,b\n1,2\n3\n"[..], "line 3"),
         (b"a,b\n\xe9,2\n", "UTF-8"),
         (b"", "it is empty"),
+        (b"1700000000,2.5\n1700000001,2.6\n", "add a row of column names"),
         (b"{\"a\": 1}\n", "JSON"),
     ] {
         folder.write("in.csv", content);
