@@ -3,13 +3,15 @@
 mod decode;
 mod harness;
 mod neats;
+mod sizes;
 
 use harness::Outcome;
 use harness::corpus::Data;
 
 type Benchmark = fn(&Data) -> Outcome;
 
-const BENCHMARKS: &[(&str, Benchmark)] = &[("decode", decode::run), ("neats", neats::run)];
+const BENCHMARKS: &[(&str, Benchmark)] =
+    &[("decode", decode::run), ("neats", neats::run), ("sizes", sizes::run)];
 
 fn main() -> Outcome {
     let wanted: Vec<String> =

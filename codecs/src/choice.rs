@@ -1,77 +1,86 @@
 //! Choosing a chunk's codec when the user names none.
+//!
+//! Cheap statistics first rule out the codecs that cannot win. The rest are tried on a sample, and
+//! the one whose size plus its price for decoding is least encodes the chunk.
 
+use alloc::vec;
 use alloc::vec::Vec;
 
 use crate::codec::{Chunk, Pages};
+use crate::profile::Profile;
 use crate::workspace::Scratch;
-use crate::{Codec, EncodeOptions, Error, Result};
+use crate::{Codec, Error, Level, Result, entropy};
 
 /// The pages on which candidates are tried, except at [`Level::Smallest`].
 const TRIAL_PAGES: usize = 3;
 
-/// What to favour when a codec is chosen automatically.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Level {
-    /// Encoding speed: no search.
-    Fast,
-    /// The best size for its decoding cost.
-    #[default]
-    Balanced,
-    /// Size above all.
-    Smallest,
-    /// Only codecs with direct access to one value.
-    Seek,
+/// What a codec's speed is worth. Its cost is `percent` of its size plus `toll` for each value.
+#[derive(Clone, Copy)]
+struct Price {
+    percent: usize,
+    /// In hundredths of a bit.
+    toll: usize,
 }
 
-impl Level {
-    /// Every level.
-    pub const ALL: &[Self] = &[Self::Fast, Self::Balanced, Self::Smallest, Self::Seek];
-
-    /// The name that users know.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Fast => "fast",
-            Self::Balanced => "balanced",
-            Self::Smallest => "smallest",
-            Self::Seek => "seek",
-        }
+impl Price {
+    const fn new(percent: usize, toll: usize) -> Self {
+        Self { percent, toll }
     }
 
-    /// The level that users call `name`.
-    pub fn from_name(name: &str) -> Option<Self> {
-        Self::ALL.iter().copied().find(|level| level.name() == name)
+    fn of(self, size: usize, len: usize) -> usize {
+        8 * size * self.percent + len * self.toll
     }
 }
 
-/// Codecs with the weight of their bytes, in hundredths: slower decoding must earn its place.
-fn candidates(options: &EncodeOptions) -> Vec<(Codec, usize)> {
-    let packed = [
-        (Codec::BIT_PACK, 100),
-        (Codec::RUN_LENGTH, 101),
-        (Codec::SPRINTZ_DELTA, 101),
-        (Codec::SPRINTZ_FIRE, 104),
-    ];
-    match options.level {
-        Level::Fast => [(Codec::SPRINTZ_DELTA, 100)].into(),
-        Level::Balanced if options.searchable => [&[(Codec::ELIAS_FANO, 85)], &packed[..]].concat(),
-        Level::Balanced => packed.into(),
-        Level::Smallest => packed
-            .iter()
-            .map(|entry| entry.0)
-            .chain([Codec::ELIAS_FANO, Codec::SPRINTZ_FIRE_HUF])
-            .map(|codec| (codec, 100))
-            .collect(),
+/// Entropy coding takes about three times as long to decode as bit packing.
+const BALANCED_ENTROPY: Price = Price::new(100, 100);
+const SMALLEST_ENTROPY: Price = Price::new(100, 1);
+
+/// The codecs, other than the entropy coders, that may win.
+fn candidates(chunk: Chunk, profile: &Profile) -> Vec<(Codec, Price)> {
+    let Chunk { options, .. } = chunk;
+    let (level, searchable) = (options.level, options.searchable);
+    if level == Level::Fast {
+        return vec![(profile.best_packing(), Price::new(100, 0))];
+    }
+    let mut candidates = Vec::new();
+    let mut offer = |codec: Codec, may_win: bool, percent: usize, toll: usize| {
+        candidates.extend(may_win.then_some((codec, Price::new(percent, toll))));
+    };
+    let (ascends, ticks) = (profile.mostly_ascends(), profile.keeps_a_tick());
+    match level {
         Level::Seek => {
-            [(Codec::BIT_PACK, 100), (Codec::ELIAS_FANO, 110), (Codec::SNEATS, 115)].into()
+            offer(Codec::BIT_PACK, true, 100, 0);
+            offer(Codec::CLOCK, ticks, 100, 0);
+            offer(Codec::ELIAS_FANO, ascends, 110, 0);
+            offer(Codec::SNEATS, true, 115, 0);
+        }
+        Level::Smallest => {
+            offer(Codec::BIT_PACK, true, 100, 0);
+            offer(Codec::RUN_LENGTH, profile.has_runs(), 100, 0);
+            offer(Codec::CLOCK, ticks, 100, 0);
+            offer(Codec::SPRINTZ_DELTA, true, 100, 0);
+            offer(Codec::ELIAS_FANO, ascends, 100, 0);
+        }
+        _ => {
+            // A codec that must be decoded to be searched pays for that on a time column.
+            let unsearchable = if searchable { 25 } else { 0 };
+            offer(Codec::RUN_LENGTH, profile.has_runs(), 101, 0);
+            offer(Codec::CLOCK, ticks, if searchable { 80 } else { 100 }, usize::from(!searchable));
+            offer(Codec::ELIAS_FANO, searchable && ascends, 85, 2);
+            offer(Codec::BIT_PACK, true, 100, unsearchable);
+            offer(Codec::SPRINTZ_DELTA, true, 101, unsearchable + 2);
+            offer(Codec::SPRINTZ_FIRE, !profile.has_runs(), 101, unsearchable + 35);
         }
     }
+    candidates
 }
 
-/// Encodes `chunk` with the candidate that does best on a few of its pages.
+/// Encodes `chunk` with the codec that does best at its level.
 pub(crate) fn encode_with_best(chunk: Chunk, scratch: &mut Scratch) -> Result<(Codec, Pages)> {
     let Chunk { pages, options, .. } = chunk;
-    let candidates = candidates(options);
+    let count = |pages: &[&[u64]]| pages.iter().map(|codes| codes.len()).sum::<usize>();
+    let candidates = candidates(chunk, &Profile::of(pages));
     let tries_all =
         pages.len() <= TRIAL_PAGES || candidates.len() == 1 || options.level == Level::Smallest;
     let sample: Vec<&[u64]> = match tries_all {
@@ -80,26 +89,45 @@ pub(crate) fn encode_with_best(chunk: Chunk, scratch: &mut Scratch) -> Result<(C
             .map(|trial| pages[(2 * trial + 1) * pages.len() / (2 * TRIAL_PAGES)])
             .collect(),
     };
-    let mut trials: Vec<(usize, Codec, Pages)> = Vec::new();
-    for (codec, weight) in candidates {
-        if let Some(encoded) =
-            unless_declined(codec.scheme.encode(Chunk { pages: &sample, ..chunk }, scratch))?
-        {
-            trials.push((encoded.size() * weight, codec, encoded));
+    let mut trials: Vec<(usize, Codec, Price, Pages)> = Vec::new();
+    for (codec, price) in candidates {
+        let trial = codec.scheme.encode(Chunk { pages: &sample, ..chunk }, scratch);
+        if let Some(trial) = unless_declined(trial)? {
+            trials.push((price.of(trial.size(), count(&sample)), codec, price, trial));
         }
     }
     trials.sort_by_key(|trial| trial.0);
-    for (_, codec, trial) in trials {
-        let encoded = if tries_all {
-            Some(trial)
-        } else {
-            unless_declined(codec.scheme.encode(chunk, scratch))?
+    for (_, codec, price, trial) in trials {
+        let packed = match tries_all {
+            true => Some(trial),
+            false => unless_declined(codec.scheme.encode(chunk, scratch))?,
         };
-        if let Some(encoded) = encoded {
-            return Ok((codec, encoded));
+        if let Some(packed) = packed {
+            let cost = price.of(packed.size(), count(pages));
+            return Ok(entropy_code_below(cost, chunk, scratch).unwrap_or((codec, packed)));
         }
     }
     Err(Error::Declined("no codec of this level holds these values"))
+}
+
+/// The chunk entropy-coded, if its level allows that and it then costs less than `cost`.
+fn entropy_code_below(cost: usize, chunk: Chunk, scratch: &Scratch) -> Option<(Codec, Pages)> {
+    // A forecast is trusted at `balanced`. At `smallest` the full search may do better than it.
+    let (codec, scheme, price, hoped_percent) = match chunk.options.level {
+        Level::Balanced => (Codec::ENTROPY, entropy::QUICK, BALANCED_ENTROPY, 100),
+        Level::Smallest => (Codec::ENTROPY_DEEP, entropy::THOROUGH, SMALLEST_ENTROPY, 70),
+        _ => return None,
+    };
+    let len = chunk.pages.iter().map(|codes| codes.len()).sum();
+    if price.of(entropy::PAGE_OVERHEAD * chunk.pages.len(), len) >= cost {
+        return None;
+    }
+    let draft = scheme.draft(chunk.pages, scratch.simd);
+    if price.of(draft.expected_size * hoped_percent / 100, len) >= cost {
+        return None;
+    }
+    let coded = draft.encode(scratch.simd);
+    (price.of(coded.size(), len) < cost).then_some((codec, coded))
 }
 
 fn unless_declined(encoded: Result<Pages>) -> Result<Option<Pages>> {

@@ -42,6 +42,9 @@ registry! {
     LEATS = 8, "leats", crate::neats::LEATS, "NeaTS with linear fragments only.";
     SNEATS = 9, "sneats", crate::neats::SNEATS, "NeaTS with its functions and widths chosen on a sample.";
     NEATS_ALL = 10, "neats-all", crate::neats::NEATS_ALL, "NeaTS with every kind of function.";
+    ENTROPY = 12, "entropy", crate::entropy::QUICK, "Entropy-coded residuals of a simple predictor.";
+    ENTROPY_DEEP = 13, "entropy-deep", crate::entropy::THOROUGH, "Entropy-coded residuals, with every predictor and larger tables.";
+    CLOCK = 14, "clock", crate::clock::Clock, "A steady tick with gaps and jitter, with direct access and search.";
 }
 
 impl Codec {

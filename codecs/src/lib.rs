@@ -32,18 +32,22 @@ compile_error!("timepack-codecs needs a little-endian target");
 
 mod bit_pack;
 mod choice;
+mod clock;
 mod codec;
 mod decoder;
 mod elias_fano;
 mod encoder;
+mod entropy;
 mod error;
 mod key_set;
+mod level;
 mod lossy;
 mod mapping;
 mod mask;
 mod neats;
 mod number;
 mod pack;
+mod profile;
 mod run_length;
 mod simd;
 mod sprintz;
@@ -54,12 +58,12 @@ mod workspace;
 #[doc(hidden)]
 pub mod wire;
 
-pub use choice::Level;
 pub use codec::Codec;
 pub use decoder::{Decoder, Filter};
 pub use encoder::{EncodeOptions, Encoded, encode};
 pub use error::{Error, Result};
 pub use key_set::KeySet;
+pub use level::Level;
 #[doc(hidden)]
 pub use lossy::encode_neats_l;
 pub use mask::Mask;

@@ -6,7 +6,7 @@ use crate::simd::dispatch;
 /// Values checked at once before the divisor is revised.
 const STRIDE: usize = 256;
 
-pub(super) fn gcd(mut a: u64, mut b: u64) -> u64 {
+pub(crate) fn gcd(mut a: u64, mut b: u64) -> u64 {
     while b != 0 {
         (a, b) = (b, a % b);
     }

@@ -97,7 +97,8 @@ impl Mapped {
     fn estimated_bits(&self) -> usize {
         let sample = sample::windows(&self.codes);
         let fixed_bytes = self.header.len() + self.patches.iter().map(Vec::len).sum::<usize>();
-        8 * fixed_bytes + sample::delta_bits(&sample) * self.codes.len() / sample.len().max(1)
+        8 * fixed_bytes
+            + sample::scaled_delta_bits(&sample, 1) * self.codes.len() / sample.len().max(1)
     }
 }
 

@@ -32,6 +32,7 @@ use crate::number::SIGN;
 use crate::wire::{Cursor, put_signed, put_varint, unzigzag};
 use crate::{Error, Number, NumberType, Result, Workspace};
 pub(crate) use decimal::Decimal;
+pub(crate) use divisor::gcd;
 
 const PATCHED: u8 = 128;
 

@@ -30,6 +30,11 @@ pub(super) fn delta_bits(integers: &[u64]) -> usize {
             break;
         }
     }
+    scaled_delta_bits(integers, divisor)
+}
+
+/// [`delta_bits`] where the common divisor is known, for a sample may suggest too large a one.
+pub(super) fn scaled_delta_bits(integers: &[u64], divisor: u64) -> usize {
     let window_bits = |window: &[u64]| {
         let widest =
             window.windows(2).map(|pair| zigzag(pair[1].wrapping_sub(pair[0]) as i64)).max();

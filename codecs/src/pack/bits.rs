@@ -17,16 +17,20 @@ pub(crate) const fn low_bits(width: u32) -> u64 {
 /// The eight bytes at `offset`. Bytes past the end read as zero.
 #[inline(always)]
 pub(crate) fn read_word(bytes: &[u8], offset: usize) -> u64 {
-    let rest = bytes.get(offset..).unwrap_or_default();
-    match rest.first_chunk() {
+    match bytes.get(offset..offset.wrapping_add(8)).and_then(<[u8]>::first_chunk) {
         Some(word) => u64::from_le_bytes(*word),
-        None => read_short_word(rest),
+        None => read_short_word(bytes, offset),
     }
 }
 
 #[cold]
-fn read_short_word(bytes: &[u8]) -> u64 {
-    bytes.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte))
+fn read_short_word(bytes: &[u8], offset: usize) -> u64 {
+    bytes
+        .get(offset..)
+        .unwrap_or_default()
+        .iter()
+        .rev()
+        .fold(0, |word, &byte| word << 8 | u64::from(byte))
 }
 
 /// The field of up to 64 bits that starts at bit `position`. Bits past the end read as zero.

@@ -1,0 +1,180 @@
+//! Turning the codes of a page into residuals, and back.
+
+mod lag;
+pub(super) mod linear;
+pub(super) mod recent;
+
+use alloc::vec::Vec;
+
+use super::coder::Reader;
+use crate::error::ensure;
+use crate::mapping::gcd;
+use crate::simd::dispatch;
+use crate::wire::{Cursor, put_signed, put_varint};
+use crate::workspace::Scratch;
+use crate::{Error, PAGE_LEN, Result, SimdPath};
+
+/// What each code is expected to be. The discriminants are stored.
+#[derive(Clone, PartialEq)]
+pub(super) enum Predictor {
+    /// Zero.
+    None,
+    /// The code before.
+    Delta,
+    /// The code before plus the delta before.
+    Slope,
+    /// The code some rows before, up to this many as each page chooses; until there is one, the last.
+    Lag(usize),
+    Linear(Vec<i16>),
+    Recent,
+}
+
+impl Predictor {
+    pub fn write(&self, out: &mut Vec<u8>) {
+        match self {
+            Self::None => out.push(0),
+            Self::Delta => out.push(1),
+            Self::Slope => out.push(2),
+            Self::Lag(_) => out.push(3),
+            Self::Linear(taps) => {
+                out.extend([4, taps.len() as u8]);
+                taps.iter().for_each(|&tap| put_signed(out, tap.into()));
+            }
+            Self::Recent => out.push(5),
+        }
+    }
+
+    pub fn read(input: &mut Cursor) -> Result<Self> {
+        Ok(match input.byte()? {
+            0 => Self::None,
+            1 => Self::Delta,
+            2 => Self::Slope,
+            3 => Self::Lag(PAGE_LEN),
+            4 => {
+                let taps = 0..input.count(linear::MOST_TAPS)?;
+                Self::Linear(taps.map(|_| Ok(input.signed()? as i16)).collect::<Result<_>>()?)
+            }
+            5 => Self::Recent,
+            id => return Err(Error::Unknown { what: "predictor", id: id.into() }),
+        })
+    }
+
+    /// Whether some of `pages` have a season of up to `most` rows.
+    pub fn finds_lag(pages: &[&[u64]], most: usize, simd: SimdPath) -> bool {
+        pages.iter().any(|codes| dispatch!(simd, |_simd| lag::choose(codes, most)) > 1)
+    }
+
+    /// Appends the opening of the page to `page`, and a residual for each code but the first.
+    pub fn encode(
+        &self,
+        codes: &[u64],
+        simd: SimdPath,
+        page: &mut Vec<u8>,
+        residuals: &mut Vec<i64>,
+    ) {
+        let divisor = if *self == Self::None { 1 } else { common_divisor(codes) };
+        put_varint(page, codes[0]);
+        put_varint(page, divisor);
+        let divided: Vec<u64>;
+        let codes = if divisor == 1 {
+            codes
+        } else {
+            divided = codes.iter().map(|code| code / divisor).collect();
+            &divided
+        };
+        let start = residuals.len();
+        let difference = |(code, before): (&u64, &u64)| code.wrapping_sub(*before) as i64;
+        dispatch!(simd, |_simd| {
+            residuals.resize(start + codes.len() - 1, 0);
+            let residuals = &mut residuals[start..];
+            for (residual, pair) in residuals.iter_mut().zip(codes[1..].iter().zip(codes)) {
+                *residual = if *self == Self::None { *pair.0 as i64 } else { difference(pair) };
+            }
+            match self {
+                Self::None | Self::Delta => {}
+                Self::Slope => {
+                    for (residual, pair) in
+                        residuals.iter_mut().skip(1).zip(codes[1..].iter().zip(codes))
+                    {
+                        *residual = residual.wrapping_sub(difference(pair));
+                    }
+                }
+                Self::Lag(most) => {
+                    let lag = lag::choose(codes, *most);
+                    put_varint(page, lag as u64);
+                    for (residual, pair) in
+                        residuals[lag - 1..].iter_mut().zip(codes[lag..].iter().zip(codes))
+                    {
+                        *residual = difference(pair);
+                    }
+                }
+                Self::Linear(taps) => linear::to_residuals(taps, residuals),
+                Self::Recent => recent::to_residuals(codes, residuals),
+            }
+        })
+    }
+
+    /// Fills `out`, which is not empty.
+    pub fn decode(
+        &self,
+        input: &mut Cursor,
+        reader: &Reader,
+        out: &mut [u64],
+        scratch: &mut Scratch,
+    ) -> Result<()> {
+        let simd = scratch.simd;
+        let (first, divisor) = (input.varint()?, input.varint()?);
+        let lag = if let Self::Lag(most) = self { input.count(out.len().min(*most))? } else { 1 };
+        ensure(divisor > 0 && lag > 0, "an entropy-coded page has an impossible opening")?;
+        let start = first / divisor;
+        out[0] = start;
+        let sum_from = match self {
+            Self::Delta | Self::Lag(_) if lag == 1 => Some(start),
+            Self::Slope => Some(0),
+            _ => None,
+        };
+        reader.read(input, sum_from, &mut out[1..], &mut scratch.padded, simd)?;
+        dispatch!(simd, |_simd| {
+            match self {
+                Self::Slope => accumulate(out),
+                Self::Lag(_) if lag > 1 => {
+                    accumulate(&mut out[..lag]);
+                    for row in lag..out.len() {
+                        out[row] = out[row].wrapping_add(out[row - lag]);
+                    }
+                }
+                Self::Linear(taps) => linear::to_codes(taps, start, &mut out[1..]),
+                Self::Recent => recent::to_codes(start, &mut out[1..]),
+                _ => {}
+            }
+            if divisor > 1 {
+                let remainder = first % divisor;
+                for code in out {
+                    *code = code.wrapping_mul(divisor).wrapping_add(remainder);
+                }
+            }
+        });
+        Ok(())
+    }
+}
+
+#[inline(always)]
+fn accumulate(values: &mut [u64]) {
+    let mut sum = 0u64;
+    for value in values {
+        sum = sum.wrapping_add(*value);
+        *value = sum;
+    }
+}
+
+/// The greatest number that divides every difference, or one if there are none.
+fn common_divisor(codes: &[u64]) -> u64 {
+    let mut divisor = 0;
+    for pair in codes.windows(2).filter(|pair| pair[0] != pair[1]) {
+        divisor = gcd(pair[0].abs_diff(pair[1]), divisor);
+        if divisor == 1 {
+            break;
+        }
+    }
+    divisor.max(1)
+}
