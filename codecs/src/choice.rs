@@ -33,7 +33,7 @@ impl Price {
 }
 
 /// Entropy coding takes about three times as long to decode as bit packing.
-const BALANCED_ENTROPY: Price = Price::new(100, 100);
+const BALANCED_ENTROPY: Price = Price::new(108, 80);
 const SMALLEST_ENTROPY: Price = Price::new(100, 1);
 
 /// The codecs, other than the entropy coders, that may win.

@@ -17,6 +17,9 @@ use crate::{
 /// The most that bit packing adds to a page, and a plain mapping to a chunk.
 const PLAIN_OVERHEAD: usize = 32;
 
+/// A shorter dictionary is not worth a search for its codec.
+const LEAST_CODED_KEYS: usize = 256;
+
 /// How to encode a chunk.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -102,17 +105,16 @@ pub(crate) fn to_keys<T: Number>(
 /// Encodes losslessly.
 pub(crate) fn encode_keys(input: Input, workspace: &mut Workspace) -> Result<Encoded> {
     let Input { keys, page_lens, number_type, options } = input;
-    let pages = split(keys, page_lens);
     let mapped = match options.codec {
         Some(codec) if codec.scheme.takes_raw_bits() => map_to_bits(keys, number_type, workspace)?,
         // A dictionary would have to be loaded before every search.
-        _ => map(keys, &pages, number_type, !options.searchable, workspace)?,
+        _ => map(input, !options.searchable, workspace)?,
     };
     let decimal = mapped.decimal;
     let mut encoded = pack(mapped, input, workspace)?;
 
     if options.codec.is_none()
-        && encoded.size() > keys.len() * number_type.size() + (pages.len() + 1) * PLAIN_OVERHEAD
+        && encoded.size() > keys.len() * number_type.size() + (page_lens.len() + 1) * PLAIN_OVERHEAD
     {
         let options = &EncodeOptions { codec: Some(Codec::BIT_PACK), ..EncodeOptions::default() };
         let plain = map_plainly(keys, number_type, workspace)?;
@@ -144,13 +146,19 @@ pub(crate) fn describe(
 pub(crate) fn encode_dictionary(
     keys: &[u64],
     number_type: NumberType,
+    level: Level,
     workspace: &mut Workspace,
 ) -> Result<Encoded> {
-    let pages: Vec<&[u64]> = keys.chunks(PAGE_LEN).collect();
-    let page_lens = &pages.iter().map(|page| page.len()).collect::<Vec<_>>();
-    let options = &EncodeOptions { codec: Some(Codec::SPRINTZ_DELTA), ..EncodeOptions::default() };
-    let mapped = map(keys, &pages, number_type, false, workspace)?;
-    pack(mapped, Input { keys, page_lens, number_type, options }, workspace)
+    let page_lens = &keys.chunks(PAGE_LEN).map(<[u64]>::len).collect::<Vec<_>>();
+    // It is decoded whenever its chunk is opened, so only `smallest` may entropy-code it.
+    let options = &match level {
+        Level::Smallest if keys.len() >= LEAST_CODED_KEYS => {
+            EncodeOptions { level, ..EncodeOptions::default() }
+        }
+        _ => EncodeOptions { codec: Some(Codec::SPRINTZ_DELTA), ..EncodeOptions::default() },
+    };
+    let input = Input { keys, page_lens, number_type, options };
+    pack(map(input, false, workspace)?, input, workspace)
 }
 
 fn pack(mapped: Mapped, input: Input, workspace: &mut Workspace) -> Result<Encoded> {

@@ -113,6 +113,11 @@ pub trait Kernels: Sized {
     #[doc(hidden)]
     fn from_f64(value: f64) -> Self;
     #[doc(hidden)]
+    fn from_word(bits: u64) -> Self;
+    /// The value's bits, sign-extended for a signed integer.
+    #[doc(hidden)]
+    fn to_word(self) -> u64;
+    #[doc(hidden)]
     fn to_keys(values: &[Self], keys: &mut [u64], simd: SimdPath);
     #[doc(hidden)]
     fn restore(
@@ -145,6 +150,19 @@ macro_rules! number {
             #[inline(always)]
             fn from_f64(value: f64) -> Self {
                 $from_f64(value)
+            }
+
+            #[inline(always)]
+            fn from_word(bits: u64) -> Self {
+                Self::from_le_bytes(core::array::from_fn(|byte| bits.to_le_bytes()[byte]))
+            }
+
+            #[inline(always)]
+            fn to_word(self) -> u64 {
+                let mut bytes = [0; 8];
+                bytes[..size_of::<Self>()].copy_from_slice(&self.to_le_bytes());
+                let bits = u64::from_le_bytes(bytes);
+                if Self::TYPE.is_signed() { self.to_key() ^ SIGN } else { bits }
             }
 
             fn to_keys(values: &[Self], keys: &mut [u64], simd: SimdPath) {

@@ -2,7 +2,7 @@
 
 use arrow::array::{Array, ArrayRef};
 use arrow::datatypes::{DataType, Field};
-use timepack_codecs::{Codec, EncodeOptions, NumberType, PAGE_LEN};
+use timepack_codecs::{Codec, EncodeOptions, Level, NumberType, PAGE_LEN};
 
 use super::column_codec::ColumnCodec;
 use super::dictionaries::join;
@@ -64,8 +64,9 @@ fn encode_pages(
         (Kind::Numbers(number_type), _) if pages.iter().all(|page| fits_numbers(page)) => {
             options.codec =
                 if let Some(ColumnCodec::Numbers(codec)) = codec { Some(codec) } else { None };
-            if *field.data_type() == DataType::Boolean && codec.is_none() {
-                encode_booleans(pages)?
+            let is_flag = *field.data_type() == DataType::Boolean;
+            if is_flag && codec.is_none() && options.level != Level::Smallest {
+                encode_booleans(pages, options.level)?
             } else {
                 encode_numbers(pages, number_type, &options)?
             }
@@ -101,12 +102,15 @@ fn encode_numbers(
     })
 }
 
-fn encode_booleans(pages: &[ArrayRef]) -> Result<Contents> {
+fn encode_booleans(pages: &[ArrayRef], level: Level) -> Result<Contents> {
     let with = |codec: Codec| {
         let mut options = EncodeOptions::default();
         options.codec = Some(codec);
         encode_numbers(pages, NumberType::U8, &options)
     };
+    if level == Level::Seek {
+        return with(Codec::BIT_PACK);
+    }
     let size = |contents: &Contents| contents.pages.iter().map(Vec::len).sum::<usize>();
     Ok(std::cmp::min_by_key(with(Codec::RUN_LENGTH)?, with(Codec::BIT_PACK)?, size))
 }

@@ -19,6 +19,7 @@
 //! A page has at most 4096 descriptors and a partition at most 1536 high bits, so access and search
 //! take a bounded number of steps without the select index that one long sequence would need.
 
+mod decode;
 mod partition;
 mod plan;
 
@@ -183,9 +184,9 @@ impl<'a> Page<'a> {
 impl PageReader for EliasFano {
     fn decode(&self, page: &[u8], out: &mut [u64], scratch: &mut Scratch) -> Result<()> {
         let page = Page::read(page, out.len())?;
-        dispatch!(scratch.simd, |_simd| {
+        dispatch!(scratch.simd, |simd| {
             for index in 0..page.partitions {
-                page.partition(index)?.decode(out)?;
+                page.partition(index)?.decode(simd, out, scratch.lanes.get())?;
             }
             Ok(())
         })

@@ -9,9 +9,10 @@ use crate::{Error, Result};
 const EVEN_FIELD: u64 = 127;
 
 /// The bits that an unaligned 64-bit load is sure to hold.
-const WINDOW: usize = 56;
+pub(super) const WINDOW: usize = 56;
 
-const TOO_FEW_BITS: Error = Error::Damaged("an Elias-Fano partition has too few high bits");
+pub(super) const TOO_FEW_BITS: Error =
+    Error::Damaged("an Elias-Fano partition has too few high bits");
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Shape {
@@ -77,12 +78,12 @@ fn step(codes: &[u64]) -> u64 {
 
 pub(super) struct Partition<'a> {
     pub rows: Range<usize>,
-    origin: u64,
-    shape: Shape,
-    bytes: &'a [u8],
+    pub origin: u64,
+    pub shape: Shape,
+    pub bytes: &'a [u8],
     /// The step or the low bits.
-    lows: Range<usize>,
-    highs: Range<usize>,
+    pub lows: Range<usize>,
+    pub highs: Range<usize>,
 }
 
 impl<'a> Partition<'a> {
@@ -107,18 +108,18 @@ impl<'a> Partition<'a> {
     }
 
     #[inline(always)]
-    fn step(&self) -> u64 {
+    pub fn step(&self) -> u64 {
         read_bits(self.bytes, self.lows.start, self.lows.len() as u32)
     }
 
     #[inline(always)]
-    fn low(&self, index: usize, low: u32) -> u64 {
+    pub fn low(&self, index: usize, low: u32) -> u64 {
         read_bits(self.bytes, self.lows.start + index * low as usize, low)
     }
 
     /// Up to [`WINDOW`] high bits from `offset`, flipped by `flip`.
     #[inline(always)]
-    fn window(&self, offset: usize, flip: u64) -> u64 {
+    pub fn window(&self, offset: usize, flip: u64) -> u64 {
         let position = self.highs.start + offset;
         let len = (self.highs.end - position).min(WINDOW);
         (read_word(self.bytes, position / 8) >> (position % 8) ^ flip) & low_bits(len as u32)
@@ -180,33 +181,6 @@ impl<'a> Partition<'a> {
             }
         };
         self.rows.start + index
-    }
-
-    /// Writes this partition's rows of `page`.
-    #[inline(always)]
-    pub fn decode(&self, page: &mut [u64]) -> Result<()> {
-        let out = &mut page[self.rows.clone()];
-        let Shape::Split(low) = self.shape else {
-            let (mut code, step) = (self.origin, self.step());
-            for slot in out {
-                *slot = code;
-                code = code.wrapping_add(step);
-            }
-            return Ok(());
-        };
-        let mut index = 0;
-        for offset in (0..self.highs.len()).step_by(WINDOW) {
-            let mut window = self.window(offset, 0);
-            let end = out.len().min(index + window.count_ones() as usize);
-            for slot in &mut out[index..end] {
-                let high = offset.wrapping_add(window.trailing_zeros() as usize).wrapping_sub(index)
-                    as u64;
-                *slot = self.origin.wrapping_add(high << low | self.low(index, low));
-                window &= window.wrapping_sub(1);
-                index += 1;
-            }
-        }
-        if index == out.len() { Ok(()) } else { Err(TOO_FEW_BITS) }
     }
 }
 

@@ -7,7 +7,7 @@ use core::ops::Range;
 use super::partition::Shape;
 
 /// Bounds the high bits that access and search count through.
-const LONGEST_SPLIT: usize = 512;
+pub(super) const LONGEST_SPLIT: usize = 512;
 /// A typical descriptor, a little overstated because each partition also costs time.
 const DESCRIPTOR_BITS: u64 = 64;
 const REGULAR_CUT: usize = 64;

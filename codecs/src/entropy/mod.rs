@@ -9,7 +9,7 @@
 //!
 //! ```text
 //! model  u8       predictor: 0 none, 1 delta, 2 slope, 3 lag, 4 linear, 5 recent
-//!        (linear) u8 taps, then each as a signed varint
+//!        (linear) u8 shift, u8 taps, then each as a signed varint
 //!        section  the coder of residuals
 //!        varint   the grain's unit, or 0; then a varint shift and a section for its coder
 //! page   varint   first code
@@ -37,7 +37,7 @@ use crate::workspace::Scratch;
 use crate::{Result, SimdPath};
 use coder::{Fit, Reader};
 use grain::Grain;
-use plan::{Plan, Residuals};
+use plan::{Plan, Residuals, Trials};
 use predict::Predictor;
 
 /// About what the opening of a page and the states of its lanes take.
@@ -70,7 +70,7 @@ pub(crate) struct Draft<'a> {
 
 impl Entropy {
     pub fn draft<'a>(&self, pages: &'a [&'a [u64]], simd: SimdPath) -> Draft<'a> {
-        let (plan, bits) = Plan::choose(pages, self.is_thorough, simd);
+        let (plan, bits) = Trials::new(pages, self.is_thorough, simd).best();
         let effort = if self.is_thorough { Effort::Thorough } else { Effort::Quick };
         Draft {
             pages,
@@ -79,6 +79,11 @@ impl Entropy {
             expected_size: bits as usize / 8 + PAGE_OVERHEAD * pages.len(),
         }
     }
+}
+
+/// About what `pages` would take, without a search for their predictor.
+pub(crate) fn rough_size(pages: &[&[u64]], simd: SimdPath) -> usize {
+    Trials::new(pages, true, simd).simplest().1 as usize / 8
 }
 
 impl Draft<'_> {

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 use super::Effort;
 use super::coder::Fit;
 use super::grain::Grain;
-use super::predict::{Predictor, linear, recent};
+use super::predict::{Predictor, least_squares, recent};
 use crate::SimdPath;
 use crate::simd::{dispatch, extremes};
 
@@ -42,63 +42,92 @@ impl Plan {
         }
         Residuals { openings, residuals, remainders }
     }
+}
 
-    /// The plan that looks best, and the bits that it is expected to take.
-    pub fn choose(pages: &[&[u64]], is_thorough: bool, simd: SimdPath) -> (Self, f32) {
-        let total: usize = pages.iter().map(|codes| codes.len()).sum();
-        let sample = sample(pages, if is_thorough { 1024 } else { 256 });
-        let effort = if is_thorough { Effort::Trial } else { Effort::Quick };
+/// A plan, and the bits that it is expected to take.
+type Trial = (Plan, f32);
+
+fn better(a: Trial, b: Trial) -> Trial {
+    if b.1 < a.1 { b } else { a }
+}
+
+pub(super) struct Trials<'a> {
+    pages: &'a [&'a [u64]],
+    stretches: Vec<&'a [u64]>,
+    /// A few pages in full, for a season is lost on short stretches.
+    whole: Vec<&'a [u64]>,
+    has_room: bool,
+    is_thorough: bool,
+    simd: SimdPath,
+}
+
+impl<'a> Trials<'a> {
+    pub fn new(pages: &'a [&'a [u64]], is_thorough: bool, simd: SimdPath) -> Self {
+        let (stretch, every) = if is_thorough { (1024, 2) } else { (192, 8) };
         let greatest = pages.iter().map(|codes| dispatch!(simd, |_simd| extremes(codes).1)).max();
-        let has_room = greatest.unwrap_or(0) < recent::GREATEST_CODE;
-        let try_plan = |predictor: Predictor, grain: Option<Grain>| {
-            // Slower decoding must earn its place.
-            let handicap = match (&predictor, is_thorough) {
-                (Predictor::None | Predictor::Delta, _) => 1.0,
-                (Predictor::Recent, true) => 1.02,
-                (_, true) => 1.003,
-                (_, false) => 1.03,
-            };
-            // A season is lost on short stretches.
-            let whole: Vec<&[u64]> =
-                pages.iter().copied().step_by(if is_thorough { 2 } else { 6 }).collect();
-            let sample = if let Predictor::Lag(_) = predictor { &whole } else { &sample };
-            let plan = Self { predictor, grain };
-            let Residuals { residuals, remainders, .. } = plan.apply(sample, simd);
-            let bits = |residuals: &[i64]| Fit::new(residuals, total, effort, simd).bits;
-            let bits = bits(&residuals) + grain.map_or(0.0, |_| bits(&remainders));
-            (plan, bits * handicap)
-        };
-        let better = |a: (Self, f32), b: (Self, f32)| if b.1 < a.1 { b } else { a };
+        Self {
+            pages,
+            stretches: stretches(pages, stretch),
+            whole: pages.iter().copied().skip(pages.len().min(every) / 2).step_by(every).collect(),
+            has_room: greatest.unwrap_or(0) < recent::GREATEST_CODE,
+            is_thorough,
+            simd,
+        }
+    }
 
-        let mut best = try_plan(Predictor::Delta, None);
-        if has_room && let Some(grain) = Grain::find(pages) {
-            let (plan, bits) = try_plan(Predictor::Delta, Some(grain));
-            best = better(best, (plan, bits * if is_thorough { 1.01 } else { 1.12 }));
+    fn attempt(&self, predictor: Predictor, grain: Option<Grain>) -> Trial {
+        // Slower decoding must earn its place.
+        let handicap = match (&predictor, self.is_thorough) {
+            (Predictor::None | Predictor::Delta, _) => 1.0,
+            (Predictor::Recent, true) => 1.02,
+            (_, true) => 1.005,
+            (_, false) => 1.03,
+        } * match (grain, self.is_thorough) {
+            (None, _) => 1.0,
+            (_, true) => 1.01,
+            (_, false) => 1.12,
+        };
+        let sample = if let Predictor::Lag(_) = predictor { &self.whole } else { &self.stretches };
+        let total = self.pages.iter().map(|codes| codes.len()).sum();
+        let effort = if self.is_thorough { Effort::Trial } else { Effort::Quick };
+        let plan = Plan { predictor, grain };
+        let Residuals { residuals, remainders, .. } = plan.apply(sample, self.simd);
+        let bits = |residuals: &[i64]| Fit::new(residuals, total, effort, self.simd).bits;
+        (plan, (bits(&residuals) + grain.map_or(0.0, |_| bits(&remainders))) * handicap)
+    }
+
+    /// The best of deltas, with or without a grain, and the codes as they are.
+    pub fn simplest(&self) -> Trial {
+        let mut best = self.attempt(Predictor::Delta, None);
+        if self.has_room
+            && let Some(grain) = Grain::find(self.pages)
+        {
+            best = better(best, self.attempt(Predictor::Delta, Some(grain)));
         }
         let grain = best.0.grain;
-        let mut predictors = vec![Predictor::None, Predictor::Slope];
-        let most_lag = if is_thorough { THOROUGH_LAG } else { QUICK_LAG };
-        let probes: Vec<&[u64]> =
-            pages.iter().copied().step_by(if is_thorough { 2 } else { 6 }).collect();
-        if Predictor::finds_lag(&probes, most_lag, simd) {
+        better(best, self.attempt(Predictor::None, grain))
+    }
+
+    pub fn best(&self) -> Trial {
+        let (best, simd) = (self.simplest(), self.simd);
+        let grain = best.0.grain;
+        let mut predictors = vec![Predictor::Slope];
+        let most_lag = if self.is_thorough { THOROUGH_LAG } else { QUICK_LAG };
+        if Predictor::finds_lag(&self.whole, most_lag, simd) {
             predictors.push(Predictor::Lag(most_lag));
         }
-        if is_thorough {
-            let deltas = Self { predictor: Predictor::Delta, grain }.apply(pages, simd).residuals;
-            let taps = dispatch!(simd, |_simd| linear::fit(&deltas, &[], 3000));
-            if !taps.is_empty() {
-                predictors.push(Predictor::Linear(dispatch!(simd, |_simd| linear::fit(
-                    &deltas, &taps, 20_000
-                ))));
-            }
-            predictors.extend(has_room.then_some(Predictor::Recent));
+        if self.is_thorough {
+            let deltas =
+                Plan { predictor: Predictor::Delta, grain }.apply(self.pages, simd).residuals;
+            predictors.extend(least_squares::fit(&deltas, simd).map(Predictor::Linear));
+            predictors.extend(self.has_room.then_some(Predictor::Recent));
         }
-        predictors.into_iter().map(|predictor| try_plan(predictor, grain)).fold(best, better)
+        predictors.into_iter().map(|predictor| self.attempt(predictor, grain)).fold(best, better)
     }
 }
 
 /// A stretch of each page, of `len` codes if the chunk is full and longer if it is not.
-fn sample<'a>(pages: &[&'a [u64]], len: usize) -> Vec<&'a [u64]> {
+fn stretches<'a>(pages: &[&'a [u64]], len: usize) -> Vec<&'a [u64]> {
     let len = len * (16 / pages.len().max(1)).max(1);
     let middle = |codes: &&'a [u64]| {
         let start = codes.len().saturating_sub(len) / 2;

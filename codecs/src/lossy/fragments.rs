@@ -21,10 +21,10 @@ pub(super) fn encode(
     read_back: ReadBack,
     workspace: &mut Workspace,
 ) -> Result<Option<(Encoded, Vec<u64>)>> {
-    let Input { keys, page_lens, number_type, .. } = input;
+    let Input { keys, page_lens, .. } = input;
     let fine =
         grid::round(keys, Bound { error: bound.error / FINENESS, ..bound }, places, workspace)?;
-    let mapped = map(&fine, &split(&fine, page_lens), number_type, false, workspace)?;
+    let mapped = map(Input { keys: &fine, ..input }, false, workspace)?;
 
     let ranges = admitted_codes(keys, &mapped, bound);
     let mut pages = split(&ranges, page_lens);

@@ -58,6 +58,12 @@ impl Decimal {
         key_of_quotient(units / self.scale, self.via_single, number_type)
     }
 
+    #[inline(always)]
+    pub fn value_of(self, units: f64) -> f64 {
+        let quotient = units / self.scale;
+        if self.via_single { f64::from(quotient as f32) } else { quotient }
+    }
+
     /// Decodes with two multiplications in place of a division, where the CPU fuses them.
     ///
     /// With `high + low` the reciprocal to twice the precision, `units * high + units * low` is

@@ -5,9 +5,10 @@
 //! values is a predicate on codes. Floats that a form misses are mended by [`patches`].
 //!
 //! ```text
-//! u8      form: 0 keys, 1 singles, 2 decimal, 3 decimal rounded to a single, 4 ranks, 5 bits;
-//!         plus 128 if pages open with patches
-//! u8      the decimal's exponent, for forms 2 and 3
+//! u8      form: 0 keys, 1 singles, 2 decimal, 3 decimal rounded to a single, 4 ranks, 5 bits,
+//!         6 and 7 as 2 and 3 with limited digits; plus 128 if pages open with patches
+//! u8      the decimal's exponent, for forms 2, 3, 6 and 7
+//! u8      the significant digits, for forms 6 and 7; see `digits`
 //! ...     the dictionary, for form 4; see `ranks`
 //! signed  the least integer, with its top bit flipped if it is the key of a signed number
 //! varint  divisor
@@ -15,9 +16,12 @@
 //! ```
 
 mod decimal;
+mod digits;
 mod divisor;
 mod fit;
+mod float_form;
 pub(crate) mod patches;
+mod project;
 mod ranks;
 mod sample;
 
@@ -30,9 +34,11 @@ pub(crate) use fit::{Mapped, map, map_plainly, map_to_bits};
 use crate::error::ensure;
 use crate::number::SIGN;
 use crate::wire::{Cursor, put_signed, put_varint, unzigzag};
-use crate::{Error, Number, NumberType, Result, Workspace};
+use crate::{Error, Level, Number, NumberType, Result, Workspace};
 pub(crate) use decimal::Decimal;
+use digits::Digits;
 pub(crate) use divisor::gcd;
+use ranks::Dictionary;
 
 const PATCHED: u8 = 128;
 
@@ -45,8 +51,10 @@ pub(crate) enum Form {
     Singles,
     /// It is the key of an `i64` count of decimal units.
     Decimal(Decimal),
-    /// It indexes these ascending keys.
-    Ranks(Vec<u64>),
+    /// It is the key of an `i64` ordinal among the decimals of a few significant digits.
+    Digits(Digits),
+    /// It indexes these ascending values.
+    Ranks(Dictionary),
     /// It is the value's own bits, for the XOR codecs.
     Bits,
 }
@@ -59,7 +67,10 @@ impl Form {
             Self::Keys => integer,
             Self::Singles => f64::from(f32::from_key(integer)).to_key(),
             Self::Decimal(decimal) => decimal.key_of(i64::from_key(integer) as f64, number_type),
-            Self::Ranks(keys) => keys[(integer as usize).min(keys.len() - 1)],
+            Self::Digits(digits) => {
+                digits.decimal.key_of(digits.units_of(i64::from_key(integer) as f64), number_type)
+            }
+            Self::Ranks(dictionary) => dictionary.key_at(integer, number_type),
             Self::Bits => number_type.key_of_bits(integer),
         }
     }
@@ -92,7 +103,12 @@ impl Mapping {
         self.least.wrapping_add(code.wrapping_mul(self.divisor))
     }
 
-    fn write(&self, number_type: NumberType, workspace: &mut Workspace) -> Result<Vec<u8>> {
+    fn write(
+        &self,
+        number_type: NumberType,
+        level: Level,
+        workspace: &mut Workspace,
+    ) -> Result<Vec<u8>> {
         let patched = if self.patched { PATCHED } else { 0 };
         let mut out = Vec::new();
         match &self.form {
@@ -102,9 +118,12 @@ impl Mapping {
             Form::Decimal(decimal) => {
                 out.extend([patched | (2 + u8::from(decimal.via_single)), decimal.exponent])
             }
-            Form::Ranks(keys) => {
+            Form::Digits(Digits { decimal, count, .. }) => {
+                out.extend([patched | (6 + u8::from(decimal.via_single)), decimal.exponent, *count])
+            }
+            Form::Ranks(dictionary) => {
                 out.push(patched | 4);
-                ranks::write_dictionary(keys, number_type, workspace, &mut out)?;
+                dictionary.write(number_type, level, workspace, &mut out)?;
             }
         }
         put_signed(&mut out, (self.least ^ self.origin(number_type)) as i64);
@@ -116,7 +135,7 @@ impl Mapping {
     /// The integer that stands for zero, near which `least` is short to write.
     fn origin(&self, number_type: NumberType) -> u64 {
         match self.form {
-            Form::Decimal(_) => SIGN,
+            Form::Decimal(_) | Form::Digits(_) => SIGN,
             Form::Keys if number_type.is_signed() => SIGN,
             _ => 0,
         }
@@ -134,9 +153,12 @@ impl Mapping {
             (form @ (2 | 3), NumberType::F32 | NumberType::F64, _) => {
                 Form::Decimal(Decimal::new(input.byte()?, form == 3)?)
             }
-            (4, _, Some(workspace)) => Form::Ranks(ranks::read_dictionary::<T>(input, workspace)?),
+            (4, _, Some(workspace)) => Form::Ranks(Dictionary::read::<T>(input, workspace)?),
             (5, ..) => Form::Bits,
-            (1..=4, ..) => return Err(Error::Damaged("a mapping does not suit its numbers")),
+            (form @ (6 | 7), NumberType::F32 | NumberType::F64, _) => {
+                Form::Digits(Digits::new(Decimal::new(input.byte()?, form == 7)?, input.byte()?)?)
+            }
+            (1..=7, ..) => return Err(Error::Damaged("a mapping does not suit its numbers")),
             (form, ..) => return Err(Error::Unknown { what: "mapping", id: form.into() }),
         };
         let (least, divisor, greatest_code) =
@@ -163,15 +185,15 @@ pub(crate) fn restore<S: Simd, T: Number>(
         Form::Decimal(decimal) if matches!(T::TYPE, NumberType::F32 | NumberType::F64) => {
             decimal.restore(simd, mapping, codes, out)
         }
+        Form::Digits(digits) if matches!(T::TYPE, NumberType::F32 | NumberType::F64) => {
+            digits.restore(mapping, codes, out)
+        }
         Form::Singles if T::TYPE == NumberType::F64 => {
             restore_each(codes, out, |code| {
                 Form::Singles.key_of(mapping.integer_of(code), T::TYPE)
             });
         }
-        Form::Ranks(keys) => {
-            let Some(last) = keys.len().checked_sub(1) else { return };
-            restore_each(codes, out, |code| keys[(code as usize).min(last)]);
-        }
+        Form::Ranks(dictionary) => dictionary.look_up(codes, out),
         Form::Bits => restore_each(codes, out, |code| T::TYPE.key_of_bits(code)),
         _ if mapping.divisor == 1 => {
             restore_each(codes, out, |code| mapping.least.wrapping_add(code))

@@ -26,7 +26,10 @@ pub(crate) trait Lane: Pod + SimdIntElement {
 
     #[inline(always)]
     fn load<S: Simd>(simd: S, values: &[Self]) -> Self::Vector<S> {
-        SimdBase::from_slice(simd, values)
+        // With `from_slice` the compiler loads 32 elements piecemeal, which halves a kernel's speed.
+        let mut vector = Self::splat(simd, 0);
+        vector.as_mut_slice().copy_from_slice(values);
+        vector
     }
 }
 

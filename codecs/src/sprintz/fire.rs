@@ -16,6 +16,7 @@ use alloc::vec::Vec;
 
 use fearless_simd::prelude::*;
 
+use super::transpose;
 use crate::error::ensure;
 use crate::pack::BLOCK;
 use crate::pack::bits::{BitWriter, bit_width, read_bits};
@@ -33,7 +34,7 @@ const ONE: i64 = 1 << FRACTION_BITS;
 const START_UNIT: i64 = ONE / 8;
 const FIT_SAMPLES: usize = 256;
 
-/// The deltas in each lane: a multiple of the lane count, so that tiles are square.
+/// The deltas in each lane: a multiple of the widest vector.
 fn lane_len(len: usize) -> usize {
     len.div_ceil(LANES).next_multiple_of(LANES)
 }
@@ -116,10 +117,10 @@ pub(super) fn to_deltas<L: Lane>(start: &Start, len: usize, scratch: &mut Scratc
 fn run<L: Lane, const DECODING: bool>(start: &Start, len: usize, scratch: &mut Scratch) {
     let (simd, lane_len) = (scratch.simd, lane_len(len));
     let lanes = &mut scratch.lanes.get::<L>()[..LANES * lane_len];
-    let rows = &mut scratch.rows.get::<L>()[..LANES * lane_len];
-    transpose(simd, lanes, lane_len, rows);
-    dispatch!(simd, |simd| forecast::<_, L, DECODING>(simd, start, rows));
-    transpose(simd, rows, LANES, lanes);
+    let spare = &mut scratch.rows.get::<L>()[..LANES * lane_len];
+    transpose::to_rows(simd, lanes, spare);
+    dispatch!(simd, |simd| forecast::<_, L, DECODING>(simd, start, lanes));
+    transpose::to_stretches(simd, lanes, spare);
 }
 
 #[inline(always)]
@@ -162,51 +163,6 @@ fn forecast<S: Simd, L: Lane, const DECODING: bool>(simd: S, start: &Start, rows
                 .clamp(least, most)
                 .cast_unsigned()
                 .store_slice(&mut coefficients[lanes]);
-        }
-    }
-}
-
-/// Transposes `from`, whose rows hold `columns` values. Both sides are multiples of 32.
-fn transpose<L: Lane>(simd: SimdPath, from: &[L], columns: usize, to: &mut [L]) {
-    dispatch!(simd, |simd| transpose_on(simd, from, columns, to));
-}
-
-#[inline(always)]
-fn transpose_on<S: Simd, L: Lane>(simd: S, from: &[L], columns: usize, to: &mut [L]) {
-    match const { L::Vector::<S>::LEN } {
-        2 => transpose_tiles::<S, L, 2>(simd, from, columns, to),
-        4 => transpose_tiles::<S, L, 4>(simd, from, columns, to),
-        8 => transpose_tiles::<S, L, 8>(simd, from, columns, to),
-        16 => transpose_tiles::<S, L, 16>(simd, from, columns, to),
-        _ => transpose_tiles::<S, L, 32>(simd, from, columns, to),
-    }
-}
-
-#[inline(always)]
-fn transpose_tiles<S: Simd, L: Lane, const SIDE: usize>(
-    simd: S,
-    from: &[L],
-    columns: usize,
-    to: &mut [L],
-) {
-    let rows = from.len() / columns;
-    for row in (0..rows).step_by(SIDE) {
-        for column in (0..columns).step_by(SIDE) {
-            let mut tile = [L::splat(simd, 0); SIDE];
-            for (index, vector) in tile.iter_mut().enumerate() {
-                *vector = L::load(simd, &from[(row + index) * columns + column..][..SIDE]);
-            }
-            // Each perfect shuffle rotates the bits of an element's address by one place.
-            for _ in 0..SIDE.ilog2() {
-                let before = tile;
-                for index in 0..SIDE / 2 {
-                    (tile[2 * index], tile[2 * index + 1]) =
-                        before[index].interleave(before[index + SIDE / 2]);
-                }
-            }
-            for (index, vector) in tile.iter().enumerate() {
-                vector.store_slice(&mut to[(column + index) * rows + row..][..SIDE]);
-            }
         }
     }
 }

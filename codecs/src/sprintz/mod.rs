@@ -25,6 +25,7 @@ mod fire;
 mod huffman;
 mod page;
 pub mod stream;
+mod transpose;
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;

@@ -4,7 +4,6 @@
 use core::arch::x86_64::*;
 
 use fearless_simd::prelude::*;
-use fearless_simd::x86::Avx512;
 use fearless_simd::{u8x16, u8x64, u64x8};
 
 use super::alphabet::Bin;

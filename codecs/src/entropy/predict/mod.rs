@@ -1,7 +1,8 @@
 //! Turning the codes of a page into residuals, and back.
 
 mod lag;
-pub(super) mod linear;
+pub(super) mod least_squares;
+mod linear;
 pub(super) mod recent;
 
 use alloc::vec::Vec;
@@ -10,11 +11,12 @@ use super::coder::Reader;
 use crate::error::ensure;
 use crate::mapping::gcd;
 use crate::simd::dispatch;
-use crate::wire::{Cursor, put_signed, put_varint};
+use crate::wire::{Cursor, put_varint};
 use crate::workspace::Scratch;
 use crate::{Error, PAGE_LEN, Result, SimdPath};
+use linear::Linear;
 
-/// What each code is expected to be. The discriminants are stored.
+/// What each code is expected to be.
 #[derive(Clone, PartialEq)]
 pub(super) enum Predictor {
     /// Zero.
@@ -25,7 +27,7 @@ pub(super) enum Predictor {
     Slope,
     /// The code some rows before, up to this many as each page chooses; until there is one, the last.
     Lag(usize),
-    Linear(Vec<i16>),
+    Linear(Linear),
     Recent,
 }
 
@@ -36,9 +38,9 @@ impl Predictor {
             Self::Delta => out.push(1),
             Self::Slope => out.push(2),
             Self::Lag(_) => out.push(3),
-            Self::Linear(taps) => {
-                out.extend([4, taps.len() as u8]);
-                taps.iter().for_each(|&tap| put_signed(out, tap.into()));
+            Self::Linear(linear) => {
+                out.push(4);
+                linear.write(out);
             }
             Self::Recent => out.push(5),
         }
@@ -50,10 +52,7 @@ impl Predictor {
             1 => Self::Delta,
             2 => Self::Slope,
             3 => Self::Lag(PAGE_LEN),
-            4 => {
-                let taps = 0..input.count(linear::MOST_TAPS)?;
-                Self::Linear(taps.map(|_| Ok(input.signed()? as i16)).collect::<Result<_>>()?)
-            }
+            4 => Self::Linear(Linear::read(input)?),
             5 => Self::Recent,
             id => return Err(Error::Unknown { what: "predictor", id: id.into() }),
         })
@@ -108,7 +107,7 @@ impl Predictor {
                         *residual = difference(pair);
                     }
                 }
-                Self::Linear(taps) => linear::to_residuals(taps, residuals),
+                Self::Linear(linear) => linear.to_residuals(residuals),
                 Self::Recent => recent::to_residuals(codes, residuals),
             }
         })
@@ -134,7 +133,7 @@ impl Predictor {
             _ => None,
         };
         reader.read(input, sum_from, &mut out[1..], &mut scratch.padded, simd)?;
-        dispatch!(simd, |_simd| {
+        dispatch!(simd, |simd| {
             match self {
                 Self::Slope => accumulate(out),
                 Self::Lag(_) if lag > 1 => {
@@ -143,7 +142,7 @@ impl Predictor {
                         out[row] = out[row].wrapping_add(out[row - lag]);
                     }
                 }
-                Self::Linear(taps) => linear::to_codes(taps, start, &mut out[1..]),
+                Self::Linear(linear) => linear.to_codes(simd, start, &mut out[1..]),
                 Self::Recent => recent::to_codes(start, &mut out[1..]),
                 _ => {}
             }

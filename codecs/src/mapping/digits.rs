@@ -1,0 +1,79 @@
+//! Decimals printed with a fixed number of significant digits, as `%g` prints them.
+//!
+//! Counted in the finest decimal unit, a large value ends in zeros that carry nothing. Its *ordinal*
+//! counts only the numbers of units that have no more significant digits than the chunk allows, so
+//! steps stay short at every magnitude, and order is kept.
+
+use super::Mapping;
+use super::decimal::Decimal;
+use crate::error::ensure;
+use crate::{Number, Result};
+
+pub(super) const MOST_DIGITS: u8 = 13;
+
+/// Units are below 2^51, so they have at most sixteen digits.
+const DECADES: usize = 16;
+
+const POWERS: [f64; DECADES] =
+    [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+
+/// Adding and taking away this rounds a smaller double to a whole number.
+const ROUNDER: f64 = (3u64 << 51) as f64;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Digits {
+    pub decimal: Decimal,
+    pub count: u8,
+    /// The least number with `count` digits.
+    least: f64,
+}
+
+impl Digits {
+    pub fn new(decimal: Decimal, count: u8) -> Result<Self> {
+        ensure((1..=MOST_DIGITS).contains(&count), "a count of digits is impossible")?;
+        Ok(Self { decimal, count, least: POWERS[usize::from(count) - 1] })
+    }
+
+    /// The significant digits of a number of `units`.
+    pub fn needed_by(mut units: u64) -> u8 {
+        while units != 0 && units.is_multiple_of(10) {
+            units /= 10;
+        }
+        units.checked_ilog10().map_or(0, |log| log as u8 + 1)
+    }
+
+    /// The ordinal nearest to a whole number of `units`.
+    #[inline(always)]
+    pub fn ordinal_of(self, units: f64) -> f64 {
+        let (mut dropped, mut power) = (0.0, 1.0);
+        for next in &POWERS[1..] {
+            if units.abs() >= self.least * next {
+                (dropped, power) = (dropped + 1.0, *next);
+            }
+        }
+        let kept = units.abs() / power + ROUNDER - ROUNDER;
+        (kept + dropped * 9.0 * self.least).copysign(units)
+    }
+
+    /// Inverts [`Digits::ordinal_of`]. Every step is exact, and has a vector form.
+    #[inline(always)]
+    pub fn units_of(self, ordinal: f64) -> f64 {
+        let decade = 9.0 * self.least;
+        let decades = (ordinal.abs() - self.least + 0.5) * (1.0 / decade) - 0.5;
+        let rounded = decades.clamp(0.0, (DECADES - 1) as f64) + ROUNDER;
+        let factor =
+            |bit: u32| if rounded.to_bits() >> bit & 1 == 1 { POWERS[1 << bit] } else { 1.0 };
+        let power = factor(0) * factor(1) * (factor(2) * factor(3));
+        // Adding zero makes a negative zero positive.
+        ((ordinal.abs() - (rounded - ROUNDER) * decade) * power).copysign(ordinal) + 0.0
+    }
+
+    #[inline(always)]
+    pub fn restore<T: Number>(self, mapping: &Mapping, codes: &[u64], out: &mut [T]) {
+        let (least, divisor) = (i64::from_key(mapping.least) as f64, mapping.divisor as f64);
+        for (value, &code) in out.iter_mut().zip(codes) {
+            let code = f64::from_bits(ROUNDER.to_bits().wrapping_add(code)) - ROUNDER;
+            *value = T::from_f64(self.decimal.value_of(self.units_of(code * divisor + least)));
+        }
+    }
+}

@@ -1,0 +1,178 @@
+//! Choosing the form of a chunk of floats, on a sample.
+
+use alloc::vec::Vec;
+
+use super::decimal::GREATEST_EXPONENT;
+use super::patches::Patch;
+use super::project::{hide_exceptions, nearest_single, project};
+use super::sample::{self, WINDOW};
+use super::{Decimal, Digits, Form};
+use crate::pack::bits::bit_width;
+use crate::{Level, NumberType, SimdPath};
+
+/// The position and key of an exception whose key is new to its page, and of one whose key is not.
+const NEW_EXCEPTION_BITS: usize = 80;
+const REPEATED_EXCEPTION_BITS: usize = 8;
+
+/// An exponent is skipped while the next one fits this many times as many values.
+const STEEP_GAIN: usize = 3;
+
+/// A form, and whether near misses are to be corrected rather than stored as exceptions.
+#[derive(Clone)]
+pub(super) struct Choice {
+    pub form: Form,
+    pub correcting: bool,
+}
+
+struct Search {
+    sample: Vec<u64>,
+    number_type: NumberType,
+    simd: SimdPath,
+    best: Choice,
+    best_bits: usize,
+    /// The finest decimal that brought more values within reach, and how many it reaches.
+    finest: Option<(Decimal, usize)>,
+}
+
+/// The form that is smallest on a sample; and at `smallest`, others that entropy coding may favour.
+pub(super) fn choose(
+    keys: &[u64],
+    number_type: NumberType,
+    level: Level,
+    simd: SimdPath,
+) -> Vec<Choice> {
+    let sample = sample::windows(keys);
+    // One more than its cost, so that a decimal wins a tie: its statistics are shorter.
+    let best_bits = sample::delta_bits(&sample) + 1;
+    let best = Choice { form: Form::Keys, correcting: false };
+    let mut search = Search { sample, number_type, simd, best, best_bits, finest: None };
+    let is_exact = search.try_decimals(false);
+    if !is_exact && number_type == NumberType::F64 && are_mostly_widened_singles(&search.sample) {
+        search.try_decimals(true);
+        search.consider(Form::Singles, 0);
+    }
+    let mut choices = Vec::from([search.best.clone()]);
+    let Some((finest, _)) = search.finest else { return choices };
+    if let Some(digits) = search.digits_of(finest) {
+        // Limited digits take longer to restore, so they must save so many bits a value.
+        let toll = if level == Level::Smallest { 0 } else { search.sample.len() };
+        search.consider(Form::Digits(digits), toll + 1);
+        if let Form::Digits(_) = search.best.form {
+            choices.insert(0, search.best.clone());
+        }
+    }
+    let is_finest = |choice: &Choice| matches!(choice.form, Form::Decimal(decimal) if decimal.exponent == finest.exponent);
+    if !choices.iter().any(is_finest) {
+        choices.push(Choice { form: Form::Decimal(finest), correcting: search.best.correcting });
+    }
+    choices.truncate(if level == Level::Smallest { choices.len() } else { 1 });
+    choices
+}
+
+impl Search {
+    /// Tries the exponents that may win. Returns whether one gives every value exactly.
+    fn try_decimals(&mut self, via_single: bool) -> bool {
+        let decimals =
+            (0..=GREATEST_EXPONENT).flat_map(|exponent| Decimal::new(exponent, via_single));
+        let (len, mut reaches) = (self.sample.len(), Vec::new());
+        let mut is_exact = false;
+        for decimal in decimals {
+            let misses =
+                project(&Form::Decimal(decimal), &self.sample, self.number_type, self.simd).1;
+            let count = |test: fn(u64) -> bool| {
+                misses
+                    .as_ref()
+                    .map_or(len, |misses| misses.iter().filter(|&&miss| test(miss)).count())
+            };
+            let (near, exact) =
+                (count(|miss| miss.wrapping_add(1 << 15) < 1 << 16), count(|miss| miss == 0));
+            // Past the last useful exponent, values begin to have too many units.
+            if reaches.last().is_some_and(|&(_, before, _)| near < before) {
+                break;
+            }
+            reaches.push((decimal, near, exact));
+            is_exact = exact == len;
+            if is_exact {
+                break;
+            }
+        }
+        let mut reached = (0, 0);
+        for (index, &(decimal, near, exact)) in reaches.iter().enumerate() {
+            let gains = index == 0 || near > reached.0 || exact > reached.1 + len / 16;
+            let is_steep = reaches.get(index + 1).is_some_and(|next| next.1 > STEEP_GAIN * near);
+            reached = (near, exact);
+            if (gains || exact == len) && !is_steep {
+                self.consider(Form::Decimal(decimal), 0);
+            }
+            if exact > self.finest.map_or(len / 2, |finest| finest.1) {
+                self.finest = Some((decimal, exact));
+            }
+        }
+        is_exact
+    }
+
+    /// Keeps `form` if it is the smallest so far, counting `toll` bits against it.
+    fn consider(&mut self, form: Form, toll: usize) {
+        let (integers, misses) = project(&form, &self.sample, self.number_type, self.simd);
+        for correcting in [false, true].into_iter().take(1 + usize::from(misses.is_some())) {
+            let patch_bits =
+                misses.as_ref().map_or(0, |misses| patch_bits(&self.sample, misses, correcting));
+            if toll + patch_bits >= self.best_bits {
+                continue;
+            }
+            let mut integers = integers.clone();
+            if let Some(misses) = &misses {
+                hide_exceptions(&mut integers, misses, correcting);
+            }
+            let bits = toll + patch_bits + sample::delta_bits(&integers);
+            if bits < self.best_bits {
+                (self.best, self.best_bits) = (Choice { form: form.clone(), correcting }, bits);
+            }
+        }
+    }
+
+    /// The significant digits that nearly all values keep to, if many are long enough to show it.
+    fn digits_of(&self, decimal: Decimal) -> Option<Digits> {
+        let units_of = |&key: &u64| decimal.units_of(self.number_type.to_f64(key)).0.unsigned_abs();
+        let units: Vec<u64> = self.sample.iter().step_by(3).map(units_of).collect();
+        let mut needed: Vec<u8> = units.iter().map(|&units| Digits::needed_by(units)).collect();
+        needed.sort_unstable();
+        let count = *needed.get(needed.len() * 99 / 100)?;
+        let longer = units.iter().filter(|&&units| units >= 10u64.pow(count.into())).count();
+        if 8 * longer < units.len() {
+            return None;
+        }
+        Digits::new(decimal, count).ok()
+    }
+}
+
+fn are_mostly_widened_singles(keys: &[u64]) -> bool {
+    let near = |&&key: &&u64| {
+        Patch::for_miss(key.wrapping_sub(nearest_single(key).1), true) != Patch::Exception
+    };
+    2 * keys.iter().filter(near).count() > keys.len()
+}
+
+fn patch_bits(keys: &[u64], misses: &[u64], correcting: bool) -> usize {
+    let mut recent_exceptions = [None; 4];
+    let mut bits = 0;
+    for (keys, misses) in keys.chunks(WINDOW).zip(misses.chunks(WINDOW)) {
+        let mut corrections = 0;
+        for (&key, &miss) in keys.iter().zip(misses) {
+            match Patch::for_miss(miss, correcting) {
+                Patch::Correction(correction) => corrections |= correction,
+                Patch::Exception if recent_exceptions.contains(&Some(key)) => {
+                    bits += REPEATED_EXCEPTION_BITS
+                }
+                Patch::Exception => {
+                    recent_exceptions.rotate_right(1);
+                    recent_exceptions[0] = Some(key);
+                    bits += NEW_EXCEPTION_BITS;
+                }
+            }
+        }
+        // Corrections have block headers, and stop a page from being searched.
+        bits += keys.len() * bit_width(corrections.into()) as usize + 3 * usize::from(correcting);
+    }
+    bits
+}
