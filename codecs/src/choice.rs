@@ -63,14 +63,14 @@ fn candidates(chunk: Chunk, profile: &Profile) -> Vec<(Codec, Price)> {
             offer(Codec::ELIAS_FANO, ascends, 100, 0);
         }
         _ => {
-            // A codec that must be decoded to be searched pays for that on a time column.
-            let unsearchable = if searchable { 25 } else { 0 };
+            // Where a search is likely, as of times or of tags in runs, having to decode costs more.
+            let unsearchable = if searchable { 25 } else { 5 * usize::from(profile.has_runs()) };
             offer(Codec::RUN_LENGTH, profile.has_runs(), 101, 0);
             offer(Codec::CLOCK, ticks, if searchable { 80 } else { 100 }, usize::from(!searchable));
             offer(Codec::ELIAS_FANO, searchable && ascends, 85, 2);
             offer(Codec::BIT_PACK, true, 100, unsearchable);
             offer(Codec::SPRINTZ_DELTA, true, 101, unsearchable + 2);
-            offer(Codec::SPRINTZ_FIRE, !profile.has_runs(), 101, unsearchable + 35);
+            offer(Codec::SPRINTZ_FIRE, !profile.has_runs(), 101, unsearchable + 50);
         }
     }
     candidates

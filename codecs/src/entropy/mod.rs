@@ -1,10 +1,10 @@
 //! Entropy-coded residuals: predict each code, and spend on each residual about the bits that its
 //! likelihood deserves, given the size of those just before it.
 //!
-//! The chunk picks a [predictor](predict) and fits one [coder](coder) to all its residuals. A
+//! The chunk picks a [predictor](predict) and fits one [`coder`] to all its residuals. A
 //! residual is a symbol, for its sign, length and top bits, followed by its other bits unchanged.
 //! Symbols are coded with one of several tables, so a quiet stretch, a run of repeats and a burst
-//! each meet a table that expects them. If the codes have a [grain](grain), the predictor sees their
+//! each meet a table that expects them. If the codes have a [`grain`], the predictor sees their
 //! coarse parts, and a second coder takes the remainders.
 //!
 //! ```text

@@ -80,7 +80,7 @@ impl<'a> Trials<'a> {
         let handicap = match (&predictor, self.is_thorough) {
             (Predictor::None | Predictor::Delta, _) => 1.0,
             (Predictor::Recent, true) => 1.02,
-            (_, true) => 1.005,
+            (_, true) => 1.01,
             (_, false) => 1.03,
         } * match (grain, self.is_thorough) {
             (None, _) => 1.0,

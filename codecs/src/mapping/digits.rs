@@ -34,14 +34,6 @@ impl Digits {
         Ok(Self { decimal, count, least: POWERS[usize::from(count) - 1] })
     }
 
-    /// The significant digits of a number of `units`.
-    pub fn needed_by(mut units: u64) -> u8 {
-        while units != 0 && units.is_multiple_of(10) {
-            units /= 10;
-        }
-        units.checked_ilog10().map_or(0, |log| log as u8 + 1)
-    }
-
     /// The ordinal nearest to a whole number of `units`.
     #[inline(always)]
     pub fn ordinal_of(self, units: f64) -> f64 {

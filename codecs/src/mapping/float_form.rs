@@ -3,6 +3,7 @@
 use alloc::vec::Vec;
 
 use super::decimal::GREATEST_EXPONENT;
+use super::digits::MOST_DIGITS;
 use super::patches::Patch;
 use super::project::{hide_exceptions, nearest_single, project};
 use super::sample::{self, WINDOW};
@@ -133,16 +134,21 @@ impl Search {
 
     /// The significant digits that nearly all values keep to, if many are long enough to show it.
     fn digits_of(&self, decimal: Decimal) -> Option<Digits> {
-        let units_of = |&key: &u64| decimal.units_of(self.number_type.to_f64(key)).0.unsigned_abs();
-        let units: Vec<u64> = self.sample.iter().step_by(3).map(units_of).collect();
-        let mut needed: Vec<u8> = units.iter().map(|&units| Digits::needed_by(units)).collect();
-        needed.sort_unstable();
-        let count = *needed.get(needed.len() * 99 / 100)?;
-        let longer = units.iter().filter(|&&units| units >= 10u64.pow(count.into())).count();
-        if 8 * longer < units.len() {
-            return None;
-        }
-        Digits::new(decimal, count).ok()
+        let keys: Vec<u64> = self.sample.iter().step_by(4).copied().collect();
+        let misses = |form: Form| {
+            let misses = project(&form, &keys, self.number_type, self.simd).1;
+            misses.map_or(0, |misses| misses.iter().filter(|&&miss| miss != 0).count())
+        };
+        let length = |&key: &u64| {
+            decimal.units_of(self.number_type.to_f64(key)).0.unsigned_abs().checked_ilog10()
+        };
+        let mut lengths: Vec<u32> = keys.iter().map(|key| length(key).unwrap_or(0)).collect();
+        lengths.sort_unstable();
+        // With this many digits, an eighth of the values would still drop one.
+        let most = (*lengths.get(lengths.len() * 7 / 8)?).min(MOST_DIGITS.into()) as u8;
+        let allowed = misses(Form::Decimal(decimal)) + keys.len() / 100;
+        let fewer_and_fewer = (1..=most).rev().flat_map(|count| Digits::new(decimal, count));
+        fewer_and_fewer.take_while(|&digits| misses(Form::Digits(digits)) <= allowed).last()
     }
 }
 

@@ -55,6 +55,25 @@ fn sweep<T: Number>(values: &[T]) {
     }
 }
 
+/// Damages the header, and the first page, of a chunk of `values` in short pages.
+pub fn sweep_with<T: Number>(values: &[T], codec: Codec) {
+    let (pages, probe) = (values.len() / LEN, values[LEN / 3]);
+    let mut options = with_codec(codec);
+    options.searchable = true;
+    for workspace in &mut SimdPath::available().map(Workspace::with_simd).collect::<Vec<_>>() {
+        let encoded =
+            encode(&values[..pages * LEN], &vec![LEN; pages], &options, workspace).unwrap();
+        let (header, page) = (&encoded.header, &encoded.pages[0]);
+        read_everything(codec, header, page, probe, workspace).unwrap();
+        for header in damaged(header) {
+            _ = read_everything(codec, &header, page, probe, workspace);
+        }
+        let refused = damaged(page)
+            .filter(|page| read_everything(codec, header, page, probe, workspace).is_err());
+        assert!(refused.count() >= page.len() / 2, "{codec:?} accepts truncated pages");
+    }
+}
+
 #[test]
 fn integers() {
     for (shape, width) in [

@@ -5,6 +5,8 @@
 mod conformance;
 mod damage;
 mod elias_fano;
+mod entropy;
+mod levels;
 mod lossy;
 mod mappings;
 mod neats;

@@ -4,6 +4,7 @@
 //! measured from a centre; their other bits are stored plainly. A *literal* is one residual so
 //! common that it has a symbol to itself.
 
+use alloc::rc::Rc;
 use alloc::vec;
 use alloc::vec::Vec;
 
@@ -72,7 +73,7 @@ impl Alphabet {
     /// An alphabet for `residuals`, of which `sample` is a sorted part, and the symbol of each;
     /// unless it would have too many symbols.
     #[inline(always)]
-    pub fn fit(residuals: &[i64], sample: &[i64], precision: u32) -> Option<(Self, Vec<u8>)> {
+    pub fn fit(residuals: &[i64], sample: &[i64], precision: u32) -> Option<(Self, Rc<[u8]>)> {
         let centre = sample.get(sample.len() / 2).copied().unwrap_or(0);
         let scale = residuals.len() as f32 / sample.len().max(1) as f32;
         let literals = choose_literals(sample, centre, precision, scale);

@@ -1,14 +1,15 @@
 //! Finding the model that codes some residuals in the fewest bits, its own included.
 
+use alloc::rc::Rc;
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::Model;
 use super::alphabet::{Alphabet, MOST_PRECISION};
 use super::ans::{MOST_SLOTS, MOST_TABLE_BITS};
 use super::context::{Context, Ladder, MOST_STATES};
 use super::golomb::BitCount;
 use super::weights::{self, log2};
+use super::{Model, tally};
 use crate::SimdPath;
 use crate::entropy::Effort;
 use crate::simd::dispatch;
@@ -20,9 +21,7 @@ const SIZE_WINDOWS: usize = 256;
 /// A model, and the residuals that it was fitted to in its terms.
 pub(crate) struct Fit {
     pub(super) model: Model,
-    pub(super) symbols: Vec<u8>,
-    /// The context's state before each symbol.
-    pub(super) states: Vec<u8>,
+    pub(super) symbols: Rc<[u8]>,
     /// The size of the model and of all the residuals that these stand for.
     pub bits: f32,
 }
@@ -119,12 +118,12 @@ impl<'a> Search<'a> {
         Self { residuals, sample, sizes, scale, most_slots: most_slots.min(MOST_SLOTS), simd }
     }
 
-    fn alphabet_of(&self, precision: u32) -> Option<(Alphabet, Vec<u8>)> {
+    fn alphabet_of(&self, precision: u32) -> Option<(Alphabet, Rc<[u8]>)> {
         dispatch!(self.simd, |_simd| Alphabet::fit(self.residuals, &self.sample, precision))
     }
 
     /// The finest alphabet that fits, up to `precision`. That of precision zero always does.
-    fn alphabet(&self, precision: u32) -> (Alphabet, Vec<u8>) {
+    fn alphabet(&self, precision: u32) -> (Alphabet, Rc<[u8]>) {
         self.alphabet_of(precision).unwrap_or_else(|| self.alphabet(precision - 1))
     }
 
@@ -162,45 +161,17 @@ impl<'a> Search<'a> {
         Context::Previous(common)
     }
 
-    fn evaluate(&self, alphabet: &Alphabet, symbols: &[u8], context: Context) -> Fit {
-        let (bins, len) = (alphabet.bins(), alphabet.len());
-        let (states, by_state) = follow(symbols, &context.transitions(&bins), len);
-        let mut counts = vec![0; context.weight_lists() * len];
-        for (state, seen) in by_state.chunks(len).enumerate() {
-            let list = &mut counts[context.weights_of(state) * len..];
-            list.iter_mut().zip(seen).for_each(|(count, seen)| *count += seen);
-        }
-        let weights = counts.iter().map(|&count| weights::of_count(count)).collect();
+    fn evaluate(&self, alphabet: &Alphabet, symbols: &Rc<[u8]>, context: Context) -> Fit {
+        let counts = tally::roughly(symbols, alphabet, &context);
         let roomiest = (self.most_slots / context.states()).ilog2().min(MOST_TABLE_BITS);
-        let table_bits = roomiest.max(len.next_power_of_two().ilog2());
+        let table_bits = roomiest.max(alphabet.len().next_power_of_two().ilog2());
+        let weights = weights::of_counts(&counts);
         let model = Model { alphabet: alphabet.clone(), context, table_bits, weights };
-
-        let mut bits = 0.0;
-        for (counts, shares) in counts.chunks(len).zip(model.shares()) {
-            for ((&count, share), bin) in counts.iter().zip(shares).zip(&bins) {
-                bits +=
-                    count as f32 * ((table_bits + bin.width) as f32 - log2(share.max(1).into()));
-            }
-        }
         let mut description = BitCount(0);
         model.write(&mut description);
         // A model fitted to a sample flatters it by about a third of the model's own size.
         let flattery = (self.scale - 1.0) / 3.0;
-        let bits = bits * self.scale + description.0 as f32 * (1.0 + flattery);
-        Fit { model, symbols: symbols.to_vec(), states, bits }
+        let bits = model.bits_of(&counts) * self.scale + description.0 as f32 * (1.0 + flattery);
+        Fit { model, symbols: symbols.clone(), bits }
     }
-}
-
-/// The state before each of `symbols`, and how often each of `len` symbols comes in each state.
-fn follow(symbols: &[u8], transitions: &[u8], len: usize) -> (Vec<u8>, Vec<u32>) {
-    let (mut states, mut counts) = (vec![0; symbols.len()], vec![0u32; transitions.len()]);
-    let mut step = |state: &mut u8, at: usize| {
-        let cell = usize::from(*state) * len + usize::from(symbols[at]);
-        states[at] = *state;
-        counts[cell] += 1;
-        *state = transitions[cell];
-    };
-    let mut state = 0;
-    (0..symbols.len()).for_each(|at| step(&mut state, at));
-    (states, counts)
 }

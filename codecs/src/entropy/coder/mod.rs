@@ -13,6 +13,7 @@ mod context;
 mod fit;
 mod golomb;
 mod reader;
+mod tally;
 mod weights;
 
 use alloc::vec;
@@ -31,6 +32,10 @@ use alphabet::Alphabet;
 use ans::{Encoding, MOST_SLOTS, MOST_TABLE_BITS};
 use context::Context;
 use golomb::{Sink, Source};
+
+/// In smaller tables the coder itself wastes more than the shares let on.
+const LEAST_TABLE_BITS: u32 = 8;
+const SHRINKING_LOSS: f32 = 0.001;
 
 struct Model {
     alphabet: Alphabet,
@@ -69,20 +74,49 @@ impl Model {
         let lists = self.weights.chunks(self.alphabet.len());
         lists.map(|list| weights::to_slots(list, 1 << self.table_bits)).collect()
     }
+
+    /// The bits that symbols with these `counts` take, with their plain bits.
+    fn bits_of(&self, counts: &[u32]) -> f32 {
+        let (bins, mut bits) = (self.alphabet.bins(), 0.0);
+        for (counts, shares) in counts.chunks(bins.len()).zip(self.shares()) {
+            for ((&count, share), bin) in counts.iter().zip(shares).zip(&bins) {
+                bits += count as f32
+                    * ((self.table_bits + bin.width) as f32 - log2(share.max(1).into()));
+            }
+        }
+        bits
+    }
+
+    /// Halves the tables, which are built whenever the chunk is opened, while that costs little.
+    fn shrink(&mut self, counts: &[u32]) {
+        let most_bits = self.bits_of(counts) * (1.0 + SHRINKING_LOSS);
+        while self.table_bits > LEAST_TABLE_BITS
+            && self.alphabet.len() <= 1 << (self.table_bits - 1)
+        {
+            self.table_bits -= 1;
+            if self.bits_of(counts) > most_bits {
+                self.table_bits += 1;
+                return;
+            }
+        }
+    }
 }
 
 impl Fit {
     /// Appends the model to `header` as a section, and to each of `pages` so many of `residuals`,
     /// which are those that it was fitted to, as `lens` says.
     pub fn write(
-        &self,
+        self,
         residuals: &[i64],
         lens: &[usize],
         simd: SimdPath,
         header: &mut Vec<u8>,
         pages: &mut [Vec<u8>],
     ) {
-        let Self { model, symbols, states, .. } = self;
+        let Self { mut model, symbols, .. } = self;
+        let (counts, states) = tally::exactly(&symbols, &model.alphabet, &model.context);
+        model.weights = weights::of_counts(&counts);
+        model.shrink(&counts);
         let mut description = vec![];
         let mut bits = BitWriter::new(&mut description);
         model.write(&mut bits);

@@ -1,5 +1,7 @@
 //! Reading a page's residuals: first its symbols, then their plain bits.
 
+use alloc::vec::Vec;
+
 use super::Model;
 use super::alphabet::MOST_SYMBOLS;
 use super::ans::Decoding;
@@ -59,7 +61,7 @@ impl Reader {
         input: &mut Cursor,
         start: Option<u64>,
         out: &mut [u64],
-        padded: &mut alloc::vec::Vec<u8>,
+        padded: &mut Vec<u8>,
         simd: SimdPath,
     ) -> Result<()> {
         // With room behind the last bits, no load needs a slow path.

@@ -21,10 +21,10 @@ pub(crate) fn log2(value: f32) -> f32 {
     ((bits >> 23) as i32 - 127) as f32 + x + bow
 }
 
-pub(super) fn of_count(count: u32) -> u8 {
-    // Two thirds of the root, rounded.
-    let weight = ((16 * count).isqrt() + 3) / 6;
-    weight.clamp(count.min(1), u8::MAX.into()) as u8
+/// Two thirds of the root of each count, rounded, and zero only for zero.
+pub(super) fn of_counts(counts: &[u32]) -> Vec<u8> {
+    let weight = |count: u32| (((16 * count).isqrt() + 3) / 6).clamp(count.min(1), u8::MAX.into());
+    counts.iter().map(|&count| weight(count) as u8).collect()
 }
 
 fn order_after(previous: u8) -> u32 {

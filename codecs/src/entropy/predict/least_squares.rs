@@ -59,9 +59,8 @@ fn refine(deltas: &[i64], earlier: &Linear, most_rows: usize) -> Vec<i16> {
         }
     }
     products[0][0] = equations.iter().map(|(weight, window)| weight * window[0] * window[0]).sum();
-    for tap in 1..=MOST_TAPS {
-        products[tap][0] = products[0][tap];
-    }
+    let with_target = products[0];
+    products.iter_mut().zip(with_target).for_each(|(row, product)| row[0] = product);
     solve(&products, deltas.len())
 }
 
