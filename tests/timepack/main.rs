@@ -11,6 +11,7 @@ mod pushdown;
 mod reads;
 mod round_trip;
 mod session;
+mod sizes;
 mod sql;
 mod tables;
 mod traps;
