@@ -6,6 +6,7 @@ mod neats;
 mod papers;
 #[cfg(feature = "datafusion")]
 mod queries;
+mod sizes;
 
 use harness::Outcome;
 use harness::corpus::Data;
@@ -22,6 +23,7 @@ enum Benchmark {
 
 const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("decode", Benchmark::OnData(decode::run)),
+    ("sizes", Benchmark::OnData(sizes::run)),
     ("neats", Benchmark::OnData(neats::run)),
     ("papers", Benchmark::OnData(papers::run)),
     #[cfg(feature = "datafusion")]

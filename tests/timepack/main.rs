@@ -13,6 +13,7 @@ mod pushdown;
 mod reads;
 mod round_trip;
 mod session;
+mod sizes;
 mod slt;
 mod sql;
 mod tables;

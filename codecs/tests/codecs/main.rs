@@ -8,6 +8,8 @@ mod baselines;
 mod conformance;
 mod damage;
 mod elias_fano;
+mod entropy;
+mod levels;
 mod lossy;
 mod mappings;
 mod neats;
