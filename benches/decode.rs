@@ -2,9 +2,11 @@
 //!
 //! Every contender starts from bytes in memory and ends with newly allocated values, a chunk of
 //! 65,536 at a time. timepack and Parquet also rebuild nulls, and timepack verifies its checksums;
-//! pco and zstd are given the values without the nulls.
+//! pco and zstd are given the values without the nulls. Encoding is timed once; set
+//! `RAYON_NUM_THREADS=1` to keep timepack's to one core like the others'.
 
 use std::hint::black_box;
+use std::time::Instant;
 
 use arrow::array::{Array, ArrayRef, RecordBatch, RecordBatchReader};
 use arrow::compute::{concat, filter, is_not_null};
@@ -27,6 +29,7 @@ const RIVALS: [&str; 4] = ["pco", "zstd", "Parquet with zstd", "memcpy"];
 
 struct Measure {
     bytes: usize,
+    encode_seconds: f64,
     seconds: f64,
 }
 
@@ -63,6 +66,7 @@ pub fn run(data: &Data) -> Outcome {
     let speed = |column: &Column, contender: usize| {
         column.arrow_bytes as f64 / column.measures[contender].seconds / 1e9
     };
+    let encoding = |column: &Column, contender: usize| column.measures[contender].encode_seconds;
     let row = |(contender, name): (usize, &str)| {
         let mean = |of: &dyn Fn(&Column) -> f64| geometric_mean(columns.iter().map(of));
         let narrow = geometric_mean(
@@ -76,6 +80,7 @@ pub fn run(data: &Data) -> Outcome {
             format!("{:.2}", mean(&|column| speed(column, contender))),
             format!("{:.2}", mean(&|column| speed(column, contender) / speed(column, 0))),
             format!("{narrow:.2}"),
+            format!("{:.2}", mean(&|column| encoding(column, 0) / encoding(column, contender))),
             format!("{:.2}", total(contender) / total(0)),
         ]
     };
@@ -87,7 +92,7 @@ pub fn run(data: &Data) -> Outcome {
     );
     print_table(
         &title,
-        &["", "GB/s", "x pco", "16-bit GB/s", "total size / pco"],
+        &["", "GB/s", "x pco", "16-bit GB/s", "encode, x pco", "total size / pco"],
         &names.enumerate().map(row).collect::<Vec<_>>(),
     );
     Ok(())
@@ -113,7 +118,7 @@ fn measure_rivals(array: &ArrayRef) -> Outcome<Vec<Measure>> {
         pco,
         measure_zstd(raw, CHUNK_LEN * width)?,
         measure_parquet(array)?,
-        Measure { bytes: raw.len(), seconds: copying },
+        Measure { bytes: raw.len(), encode_seconds: copying, seconds: copying },
     ])
 }
 
@@ -123,33 +128,40 @@ fn check(is_right: bool, contender: &str) -> Outcome {
 
 fn measure_pco<T: pco::data_types::Number + ArrowNativeType>(values: &[T]) -> Outcome<Measure> {
     let compress = |chunk| pco::standalone::simple_compress(chunk, &pco::ChunkConfig::default());
+    let start = Instant::now();
     let chunks: Vec<Vec<u8>> = values.chunks(CHUNK_LEN).map(compress).collect::<Result<_, _>>()?;
+    let encode_seconds = start.elapsed().as_secs_f64();
     let decode = || chunks.iter().map(|chunk| pco::standalone::simple_decompress::<T>(chunk));
     check(decode().collect::<Result<Vec<_>, _>>()?.concat() == values, "pco")?;
     let seconds = best_seconds(|| Ok(decode().try_for_each(|chunk| black_box(chunk).map(drop))?))?;
-    Ok(Measure { bytes: chunks.iter().map(Vec::len).sum(), seconds })
+    Ok(Measure { bytes: chunks.iter().map(Vec::len).sum(), encode_seconds, seconds })
 }
 
 fn measure_zstd(raw: &[u8], chunk_bytes: usize) -> Outcome<Measure> {
+    let start = Instant::now();
     let chunks: Vec<Vec<u8>> = raw
         .chunks(chunk_bytes)
         .map(|chunk| zstd::bulk::compress(chunk, 3))
         .collect::<Result<_, _>>()?;
+    let encode_seconds = start.elapsed().as_secs_f64();
     let mut context = zstd::bulk::Decompressor::new()?;
     let mut decode = |chunk: &Vec<u8>| context.decompress(chunk, chunk_bytes);
     check(chunks.iter().map(&mut decode).collect::<Result<Vec<_>, _>>()?.concat() == raw, "zstd")?;
     let seconds = best_seconds(|| {
         Ok(chunks.iter().try_for_each(|chunk| black_box(decode(chunk)).map(drop))?)
     })?;
-    Ok(Measure { bytes: chunks.iter().map(Vec::len).sum(), seconds })
+    Ok(Measure { bytes: chunks.iter().map(Vec::len).sum(), encode_seconds, seconds })
 }
 
-/// Checks and times a reader of a one-column file.
+/// Checks and times the writer and the reader of a one-column file.
 fn measure_file<R: RecordBatchReader>(
     array: &ArrayRef,
-    file: &Bytes,
+    write: impl FnOnce() -> Outcome<Vec<u8>>,
     open: impl Fn(Bytes) -> Outcome<R>,
 ) -> Outcome<Measure> {
+    let start = Instant::now();
+    let file = Bytes::from(write()?);
+    let encode_seconds = start.elapsed().as_secs_f64();
     let batches: Vec<RecordBatch> = open(file.clone())?.collect::<Result<_, _>>()?;
     check(
         concat(&batches.iter().map(|batch| batch.column(0).as_ref()).collect::<Vec<_>>())?
@@ -158,7 +170,7 @@ fn measure_file<R: RecordBatchReader>(
     )?;
     let seconds =
         best_seconds(|| Ok(open(file.clone())?.try_for_each(|batch| black_box(batch).map(drop))?))?;
-    Ok(Measure { bytes: file.len(), seconds })
+    Ok(Measure { bytes: file.len(), encode_seconds, seconds })
 }
 
 fn measure_parquet(array: &ArrayRef) -> Outcome<Measure> {
@@ -166,19 +178,23 @@ fn measure_parquet(array: &ArrayRef) -> Outcome<Measure> {
     let properties = WriterProperties::builder()
         .set_compression(Compression::ZSTD(ZstdLevel::try_new(3)?))
         .build();
-    let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties))?;
-    writer.write(&batch)?;
+    let write = || {
+        let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties))?;
+        writer.write(&batch)?;
+        Ok(writer.into_inner()?)
+    };
     let open = |file| {
         Ok(ParquetRecordBatchReaderBuilder::try_new(file)?.with_batch_size(CHUNK_LEN).build()?)
     };
-    measure_file(array, &writer.into_inner()?.into(), open)
+    measure_file(array, write, open)
 }
 
 fn measure_timepack(array: &ArrayRef, options: &WriteOptions) -> Outcome<Measure> {
     let batch = RecordBatch::try_from_iter([("value", array.clone())])?;
-    let mut writer = Writer::new(Vec::new(), batch.schema(), options)?;
-    writer.write(&batch)?;
-    measure_file(array, &writer.finish()?.0.into(), |file| {
-        Ok(Reader::from_bytes(file)?.read(&ReadOptions::new())?)
-    })
+    let write = || {
+        let mut writer = Writer::new(Vec::new(), batch.schema(), options)?;
+        writer.write(&batch)?;
+        Ok(writer.finish()?.0)
+    };
+    measure_file(array, write, |file| Ok(Reader::from_bytes(file)?.read(&ReadOptions::new())?))
 }
