@@ -63,8 +63,14 @@ pub mod internal {
     pub use crate::array::options::sort_columns;
     pub use crate::array::summary::Summary;
     pub use crate::file::atomic::AtomicFile;
+    pub use crate::file::outline::{Outline, outline};
+    pub use crate::file::verify::verify_with_progress;
     #[cfg(feature = "datafusion")]
     pub use crate::table::chunk_list::{chunk_list_schema, list_chunks};
+    #[cfg(feature = "datafusion")]
+    pub use crate::table::compact::{Compacted, compact};
+    #[cfg(feature = "datafusion")]
+    pub use crate::table::sink::write_table;
     #[cfg(feature = "datafusion")]
     pub use crate::table::sort::sort_rows;
 }

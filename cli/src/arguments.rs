@@ -7,6 +7,8 @@ use clap::builder::{PathBufValueParser, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use timepack::{Container, Level, WriteOptions};
 
+use crate::input::CsvOptions;
+
 /// Pack time series into small Arrow files, and query them in SQL.
 #[derive(Parser)]
 #[command(name = "timepack", version)]
@@ -17,9 +19,9 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Compress CSV, TSV, Parquet, Arrow or timepack files into one timepack file
+    /// Compress CSV, JSON Lines, Parquet, Arrow or timepack files into a timepack file or folder
     #[command(
-        after_help = "Example:\n  timepack pack meters.parquet -o meters.timepack --series meter"
+        after_help = "Examples:\n  timepack pack meters.parquet -o meters.timepack --series meter\n  timepack pack today.csv.gz -o s3://lake/meters/ --partition-by site"
     )]
     Pack(Pack),
     /// Write a timepack file's rows as Arrow, Parquet, CSV or JSON Lines
@@ -31,14 +33,22 @@ pub enum Command {
     )]
     Sql(Sql),
     /// Show a timepack file's columns, codecs and sizes
+    #[command(after_help = "Example:\n  timepack inspect meters.timepack")]
     Inspect(Inspect),
     /// Check every checksum and decode every value of a file, or of a folder's files
+    #[command(after_help = "Example:\n  timepack verify meters/")]
     Verify(Verify),
+    /// Merge a folder's small files, and restore their series order
+    #[command(after_help = "Example:\n  timepack compact meters/ --level smallest")]
+    Compact(Compact),
     /// Measure each level beside Parquet on your own data
     #[command(
         after_help = "Example:\n  timepack compare meters.parquet --columns --svg meters.svg"
     )]
     Compare(Compare),
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  source <(timepack completions bash)")]
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]
@@ -46,11 +56,11 @@ pub struct Pack {
     /// Files with the same columns; `-` is standard input
     #[arg(required = true, value_name = "INPUT")]
     pub inputs: Vec<PathBuf>,
-    /// The file to write, ending in .timepack, or in .timepack.parquet for the Parquet container
+    /// The file to write, ending in .timepack, or in .timepack.parquet for the Parquet container; or a folder to add to, ending in /
     #[arg(short, long, value_name = "OUT", value_parser = PathBufValueParser::new().try_map(packed_path))]
     pub output: PathBuf,
     /// What to favour when codecs are chosen
-    #[arg(long, default_value = "balanced", value_parser = PossibleValuesParser::new(Level::ALL.iter().map(|level| level.name())))]
+    #[arg(long, default_value = "balanced", value_parser = levels())]
     level: String,
     /// Force a codec: on one column, or on every column that it can hold. Repeatable
     #[arg(long, value_name = "[COLUMN=]NAME", value_parser = codec, long_help = codec_help())]
@@ -61,6 +71,9 @@ pub struct Pack {
     /// Sort by these columns and then by time. Without it, rows keep their order
     #[arg(long, value_name = "COLUMN,...", value_delimiter = ',')]
     series: Vec<String>,
+    /// Write into COLUMN=VALUE folders under OUT
+    #[arg(long, value_name = "COLUMN,...", value_delimiter = ',')]
+    pub partition_by: Vec<String>,
     /// Store a column with loss, each value within E of the original. Repeatable
     #[arg(long, value_name = "COLUMN=E", value_parser = max_error)]
     max_error: Vec<(String, f64)>,
@@ -73,9 +86,15 @@ pub struct Pack {
     /// Replace OUT if it exists
     #[arg(long)]
     pub force: bool,
+    #[command(flatten)]
+    csv: CsvOptions,
 }
 
 impl Pack {
+    pub fn csv_options(&self) -> CsvOptions {
+        CsvOptions { time: self.time.clone(), ..self.csv.clone() }
+    }
+
     pub fn options(&self) -> anyhow::Result<WriteOptions> {
         let mut options =
             WriteOptions::new().with_option("level", &self.level)?.with_series(&self.series);
@@ -100,12 +119,14 @@ impl Pack {
     }
 }
 
+fn levels() -> PossibleValuesParser {
+    PossibleValuesParser::new(Level::ALL.iter().map(|level| level.name()))
+}
+
 fn packed_path(path: PathBuf) -> Result<PathBuf, &'static str> {
     let extension = path.extension().map(|extension| extension.to_ascii_lowercase());
     match extension.as_ref().and_then(|extension| extension.to_str()) {
-        _ if path.as_os_str().as_encoded_bytes().ends_with(b"/") => {
-            Err("name a file that ends in .timepack, not a folder")
-        }
+        _ if crate::place::names_folder(&path) => Ok(path),
         _ if Container::of_path(&path).is_some() => Ok(path),
         Some("parquet" | "csv" | "tsv" | "jsonl") => Err(
             "pack writes .timepack and .timepack.parquet files; `timepack unpack` writes the other formats",
@@ -145,6 +166,9 @@ pub struct Unpack {
     /// The file to write: .arrow, .parquet, .csv or .jsonl
     #[arg(short, long, value_name = "OUT", value_parser = PathBufValueParser::new().try_map(unpacked_path))]
     pub output: (PathBuf, RowFormat),
+    /// In CSV, put ' before text that a spreadsheet would run as a formula
+    #[arg(long)]
+    pub escape_formulas: bool,
     /// Replace OUT if it exists
     #[arg(long)]
     pub force: bool,
@@ -173,7 +197,7 @@ fn unpacked_path(path: PathBuf) -> Result<(PathBuf, RowFormat), &'static str> {
     Ok((path, format))
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Sql {
     /// Statements to run. With neither this nor a script, they are read from standard input
     pub query: Option<String>,
@@ -183,9 +207,14 @@ pub struct Sql {
     /// How to print results
     #[arg(long, value_enum, default_value_t = ResultFormat::Table)]
     pub format: ResultFormat,
+    /// In CSV, put ' before text that a spreadsheet would run as a formula
+    #[arg(long)]
+    pub escape_formulas: bool,
     /// Print each statement's planning and execution time on standard error
     #[arg(long)]
     pub timing: bool,
+    #[command(flatten)]
+    pub csv: CsvOptions,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -211,6 +240,15 @@ pub struct Verify {
 }
 
 #[derive(Args)]
+pub struct Compact {
+    /// A folder of timepack files
+    pub folder: String,
+    /// Rewrite every file at this level. Without it, small files are merged at `balanced`
+    #[arg(long, value_parser = levels())]
+    pub level: Option<String>,
+}
+
+#[derive(Args)]
 pub struct Compare {
     /// Any file that `pack` reads. Of a large one, the first rows are used
     pub input: PathBuf,
@@ -223,4 +261,6 @@ pub struct Compare {
     /// Draw size against decoding speed
     #[arg(long, value_name = "OUT")]
     pub svg: Option<PathBuf>,
+    #[command(flatten)]
+    pub csv: CsvOptions,
 }

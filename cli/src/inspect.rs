@@ -5,16 +5,24 @@ use std::io::{self, Write};
 use anyhow::Result;
 use comfy_table::{CellAlignment, Table, presets};
 use serde_json::{Value, json};
-use timepack::{ColumnInfo, FileInfo, Reader};
+use timepack::internal::{Outline, outline};
+use timepack::{ColumnInfo, FileInfo};
 
 use crate::arguments::Inspect;
-use crate::units;
+use crate::place::open_reader;
+use crate::{stores, units};
+
+const SPARKLINE_POINTS: usize = 16;
+const LONGEST_BOUND: usize = 24;
 
 pub fn run(arguments: &Inspect) -> Result<()> {
-    let info = Reader::open(&arguments.file)?.info()?;
+    let (info, outlines) = stores::runtime()?.block_on(async {
+        let reader = open_reader(&arguments.file).await?;
+        anyhow::Ok((reader.info().await?, outline(&reader, SPARKLINE_POINTS).await?))
+    })?;
     let text = match arguments.json {
-        true => serde_json::to_string_pretty(&to_json(&info))?,
-        false => format!("{}: {}", arguments.file.display(), to_text(&info)),
+        true => serde_json::to_string_pretty(&to_json(&info, &outlines))?,
+        false => format!("{}: {}", arguments.file.display(), to_text(&info, &outlines)),
     };
     Ok(writeln!(io::stdout(), "{text}")?)
 }
@@ -23,14 +31,16 @@ fn names<'a>(info: &'a FileInfo, columns: &[usize]) -> Vec<&'a str> {
     columns.iter().map(|&column| info.columns[column].field.name().as_str()).collect()
 }
 
-fn to_json(info: &FileInfo) -> Value {
-    let column = |column: &ColumnInfo| {
+fn to_json(info: &FileInfo, outlines: &[Outline]) -> Value {
+    let column = |(column, outline): (&ColumnInfo, &Outline)| {
         json!({
             "name": column.field.name(),
             "type": column.field.data_type().to_string(),
             "bytes": column.bytes,
             "codecs": column.codecs,
             "nulls": column.nulls,
+            "min": outline.range[0],
+            "max": outline.range[1],
             "max_error": column.max_error,
         })
     };
@@ -42,11 +52,11 @@ fn to_json(info: &FileInfo) -> Value {
         "time": names(info, info.time.as_slice()).pop(),
         "series": names(info, &info.series),
         "order": names(info, &info.order),
-        "columns": info.columns.iter().map(column).collect::<Vec<_>>(),
+        "columns": info.columns.iter().zip(outlines).map(column).collect::<Vec<_>>(),
     })
 }
 
-fn to_text(info: &FileInfo) -> String {
+fn to_text(info: &FileInfo, outlines: &[Outline]) -> String {
     let mut table = Table::new();
     table.load_preset(presets::NOTHING).set_header([
         "column",
@@ -55,8 +65,10 @@ fn to_text(info: &FileInfo) -> String {
         "size",
         "bits/value",
         "codecs",
+        "range",
+        "course",
     ]);
-    for column in &info.columns {
+    for (column, outline) in info.columns.iter().zip(outlines) {
         let mut codecs: Vec<_> = column.codecs.iter().collect();
         codecs.sort_by_key(|(_, bytes)| std::cmp::Reverse(**bytes));
         let share = |(name, &bytes): (&&str, &u64)| match bytes == column.bytes {
@@ -71,6 +83,8 @@ fn to_text(info: &FileInfo) -> String {
             units::bytes(column.bytes),
             format!("{:.2}", 8.0 * column.bytes as f64 / info.rows.max(1) as f64),
             codecs.into_iter().map(share).chain(lossy).collect::<Vec<_>>().join(", "),
+            range(outline),
+            sparkline(&outline.course),
         ]);
     }
     table
@@ -89,4 +103,26 @@ fn to_text(info: &FileInfo) -> String {
         units::bytes(info.bytes),
         table.trim_fmt()
     )
+}
+
+fn range(outline: &Outline) -> String {
+    let shorten = |bound: &String| {
+        let mut short: String =
+            bound.chars().take(LONGEST_BOUND).filter(|c| !c.is_control()).collect();
+        short.extend(bound.chars().nth(LONGEST_BOUND).map(|_| '…'));
+        short
+    };
+    let mut bounds: Vec<String> = outline.range.iter().flatten().map(shorten).collect();
+    bounds.dedup();
+    bounds.join(" to ")
+}
+
+fn sparkline(course: &[Option<f64>]) -> String {
+    const BARS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
+    let points = || course.iter().map(|point| point.filter(|point| point.is_finite()));
+    let least = points().flatten().fold(f64::INFINITY, f64::min);
+    let span = points().flatten().fold(least, f64::max) - least;
+    // A flat course divides zero by zero, which becomes the lowest bar.
+    let bar = |point: f64| BARS[((7.0 * ((point - least) / span)).round() as usize).min(7)];
+    points().map(|point| point.map_or(' ', bar)).collect()
 }

@@ -2,11 +2,17 @@
 
 mod advice;
 mod arguments;
+mod compact;
 mod compare;
+mod csv_tables;
 mod input;
 mod inspect;
 mod pack;
+mod place;
+mod progress;
+mod shell;
 mod sql;
+mod stores;
 mod text_output;
 mod units;
 mod unpack;
@@ -14,11 +20,10 @@ mod verify;
 
 use std::io::{self, Write};
 use std::panic;
-use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::{Result, anyhow, ensure};
-use clap::Parser;
+use anyhow::{Result, anyhow};
+use clap::{CommandFactory, Parser};
 
 use arguments::{Arguments, Command};
 
@@ -40,6 +45,8 @@ fn main() -> ExitCode {
         Command::Pack(arguments) => pack::run(&arguments),
         Command::Unpack(arguments) => unpack::run(&arguments),
         Command::Sql(arguments) => sql::run(&arguments),
+        Command::Compact(arguments) => compact::run(&arguments),
+        Command::Completions { shell } => print_completions(shell),
         Command::Compare(arguments) => compare::run(&arguments),
         Command::Inspect(arguments) => inspect::run(&arguments),
         Command::Verify(arguments) => verify::run(&arguments),
@@ -51,6 +58,12 @@ fn main() -> ExitCode {
         }
         _ => ExitCode::SUCCESS,
     }
+}
+
+fn print_completions(shell: clap_complete::Shell) -> Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "timepack", &mut script);
+    Ok(io::stdout().write_all(&script)?)
 }
 
 /// Writes a message to stderr, which nobody may be reading.
@@ -81,14 +94,4 @@ fn contain_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
             .or(panic.downcast_ref::<String>().map(String::as_str));
         Err(anyhow!("the data cannot be handled: {}", text.unwrap_or("no reason given")))
     })
-}
-
-/// Fails before any work is done. Publishing checks again, in case the file appears meanwhile.
-fn check_may_write(output: &Path, force: bool) -> Result<()> {
-    ensure!(
-        force || output.symlink_metadata().is_err(),
-        "{} already exists; add --force to replace it",
-        output.display()
-    );
-    Ok(())
 }

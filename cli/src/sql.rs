@@ -1,6 +1,7 @@
 //! `timepack sql`.
 
-use std::io::{self, BufWriter, IsTerminal, Write};
+use std::io::{self, BufWriter, Write};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
@@ -9,70 +10,46 @@ use arrow::util::display::FormatOptions;
 use arrow::util::pretty::pretty_format_batches_with_options;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion::sql::parser::{DFParser, Statement};
-use datafusion::sql::sqlparser::dialect::GenericDialect;
-use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 use futures::TryStreamExt;
-use tokio::runtime::Runtime;
 
 use crate::arguments::{ResultFormat, Sql};
+use crate::input::Seekable;
 use crate::text_output::{TextFormat, TextOutput};
-use crate::{contain_panic, report, tell};
+use crate::{csv_tables, shell, stores, tell};
 
 pub fn run(arguments: &Sql) -> Result<()> {
-    let session =
-        SessionContext::new_with_config(SessionConfig::new().with_information_schema(true));
+    let config = SessionConfig::new().with_information_schema(true);
+    let session = SessionContext::new_with_config_rt(config, stores::environment()?);
     timepack::install(&session)?;
     timepack_udfs::install(&session)?;
-    let engine =
-        Engine { runtime: Runtime::new()?, session: session.enable_url_table(), arguments };
+    csv_tables::install(&session, &arguments.csv);
+    let engine = Engine { session: session.enable_url_table(), arguments: arguments.clone() };
     if let Some(path) = &arguments.script {
-        let script = std::fs::read_to_string(path).with_context(|| path.display().to_string())?;
-        engine.run_script(&script)?;
+        let file = Seekable::open(path)?;
+        engine.run_script(&std::fs::read_to_string(&file.path).context(file.name.clone())?)?;
     }
     match &arguments.query {
         Some(query) => engine.run_script(query),
         None if arguments.script.is_some() => Ok(()),
-        None => engine.run_shell(),
+        None => shell::run(&Arc::new(engine)),
     }
 }
 
-struct Engine<'a> {
-    runtime: Runtime,
+pub struct Engine {
     session: SessionContext,
-    arguments: &'a Sql,
+    arguments: Sql,
 }
 
-impl Engine<'_> {
-    /// Runs statements as they are completed. On a terminal an error does not end the shell.
-    fn run_shell(&self) -> Result<()> {
-        let is_interactive = io::stdin().is_terminal();
-        let mut pending = String::new();
-        loop {
-            if is_interactive {
-                write!(
-                    io::stderr(),
-                    "{}",
-                    if pending.trim().is_empty() { "timepack> " } else { "      ... " }
-                )?;
-            }
-            let is_last = io::stdin().read_line(&mut pending)? == 0;
-            if is_last || ends_a_statement(&pending) {
-                match self.run_script(&std::mem::take(&mut pending)) {
-                    Err(error) if is_interactive => report(&error),
-                    outcome => outcome?,
-                }
-            }
-            if is_last {
-                return Ok(());
-            }
-        }
+impl Engine {
+    pub fn run_script(&self, script: &str) -> Result<()> {
+        stores::runtime()?.block_on(self.run_statements(script))
     }
 
-    fn run_script(&self, script: &str) -> Result<()> {
-        let statements = DFParser::parse_sql(script.trim_start_matches('\u{feff}'))?;
-        statements.into_iter().try_for_each(|statement| {
-            contain_panic(|| self.runtime.block_on(self.run_statement(statement)))
-        })
+    pub async fn run_statements(&self, script: &str) -> Result<()> {
+        for statement in DFParser::parse_sql(script.trim_start_matches('\u{feff}'))? {
+            self.run_statement(statement).await?;
+        }
+        Ok(())
     }
 
     async fn run_statement(&self, statement: Statement) -> Result<()> {
@@ -85,7 +62,7 @@ impl Engine<'_> {
         let schema = rows.schema();
         // Nothing is printed for a statement that fails before its first rows.
         let mut next = timed(&mut elapsed, rows.try_next()).await?;
-        let mut out = BufWriter::new(io::stdout().lock());
+        let mut out = BufWriter::new(io::stdout());
         match self.arguments.format {
             _ if schema.fields().is_empty() => {}
             ResultFormat::Table => {
@@ -103,7 +80,11 @@ impl Engine<'_> {
             }
             format => {
                 let mut output = TextOutput::new(
-                    if format == ResultFormat::Csv { TextFormat::Csv } else { TextFormat::Json },
+                    if format == ResultFormat::Csv {
+                        TextFormat::Csv { escapes_formulas: self.arguments.escape_formulas }
+                    } else {
+                        TextFormat::Json
+                    },
                     &schema,
                     out,
                 )?;
@@ -126,10 +107,4 @@ async fn timed<T>(elapsed: &mut Duration, work: impl Future<Output = T>) -> T {
     let result = work.await;
     *elapsed += start.elapsed();
     result
-}
-
-/// Whether `text` ends with a semicolon that is outside strings and comments.
-fn ends_a_statement(text: &str) -> bool {
-    let tokens = Tokenizer::new(&GenericDialect, text).tokenize().unwrap_or_default();
-    tokens.iter().rfind(|token| !matches!(token, Token::Whitespace(_))) == Some(&Token::SemiColon)
 }

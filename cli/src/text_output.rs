@@ -1,10 +1,11 @@
 //! Rows as CSV or JSON.
 
+use std::borrow::Cow;
 use std::io::Write;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use arrow::array::{Array, AsArray, Float64Array, RecordBatch};
+use arrow::array::{Array, ArrayRef, AsArray, Float64Array, LargeStringArray, RecordBatch};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, FieldRef, SchemaRef};
 use arrow::error::ArrowError;
@@ -14,7 +15,9 @@ use arrow::json::writer::{
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum TextFormat {
-    Csv,
+    Csv {
+        escapes_formulas: bool,
+    },
     /// One array of objects.
     Json,
     JsonLines,
@@ -30,9 +33,11 @@ pub struct TextOutput<W> {
 impl<W: Write> TextOutput<W> {
     pub fn new(format: TextFormat, schema: &SchemaRef, mut out: W) -> Result<Self> {
         match format {
-            TextFormat::Csv => {
-                out.write_all(&to_csv(&RecordBatch::new_empty(schema.clone()), true)?)?
-            }
+            TextFormat::Csv { escapes_formulas } => out.write_all(&to_csv(
+                &RecordBatch::new_empty(schema.clone()),
+                true,
+                escapes_formulas,
+            )?)?,
             TextFormat::Json => out.write_all(b"[")?,
             TextFormat::JsonLines => {}
         }
@@ -41,7 +46,9 @@ impl<W: Write> TextOutput<W> {
 
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         match self.format {
-            TextFormat::Csv => self.out.write_all(&to_csv(batch, false)?)?,
+            TextFormat::Csv { escapes_formulas } => {
+                self.out.write_all(&to_csv(batch, false, escapes_formulas)?)?
+            }
             TextFormat::JsonLines => self.out.write_all(&to_json_lines(batch)?)?,
             TextFormat::Json => {
                 for object in to_json_lines(batch)?
@@ -68,7 +75,37 @@ impl<W: Write> TextOutput<W> {
     }
 }
 
-fn to_csv(batch: &RecordBatch, with_header: bool) -> Result<Vec<u8>> {
+fn escape_formula(text: &str) -> Cow<'_, str> {
+    let is_risky =
+        text.starts_with(['\t', '\r', '\n']) || text.trim_start().starts_with(['=', '+', '-', '@']);
+    if is_risky { format!("'{text}").into() } else { text.into() }
+}
+
+fn holds_text(data_type: &DataType) -> bool {
+    match data_type {
+        DataType::Dictionary(_, values) => holds_text(values),
+        DataType::RunEndEncoded(_, values) => holds_text(values.data_type()),
+        other => other.is_string(),
+    }
+}
+
+/// Escapes names and text. A negative number is no formula, and stays as it is.
+fn escape_formulas(batch: &RecordBatch) -> Result<RecordBatch> {
+    let escape = |(field, column): (&FieldRef, &ArrayRef)| {
+        let mut column = column.clone();
+        if holds_text(column.data_type()) {
+            let texts = cast(&column, &DataType::LargeUtf8)?;
+            let escaped = texts.as_string::<i64>().iter().map(|text| text.map(escape_formula));
+            column = Arc::new(escaped.collect::<LargeStringArray>());
+        }
+        Ok((escape_formula(field.name()).into_owned(), column))
+    };
+    let columns = batch.schema_ref().fields().iter().zip(batch.columns()).map(escape);
+    Ok(RecordBatch::try_from_iter(columns.collect::<Result<Vec<_>>>()?)?)
+}
+
+fn to_csv(batch: &RecordBatch, with_header: bool, escapes_formulas: bool) -> Result<Vec<u8>> {
+    let batch = &if escapes_formulas { escape_formulas(batch)? } else { batch.clone() };
     let mut writer = arrow::csv::WriterBuilder::new().with_header(with_header).build(Vec::new());
     writer.write(batch).context("CSV cannot hold these rows; use JSON")?;
     Ok(writer.into_inner())

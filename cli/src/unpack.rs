@@ -10,13 +10,14 @@ use arrow::ipc::writer::FileWriter;
 use parquet::arrow::ArrowWriter;
 use parquet::basic::{Compression, ZstdLevel};
 use parquet::file::properties::WriterProperties;
-use timepack::internal::{AtomicFile, Dictionaries};
+use timepack::internal::Dictionaries;
 use timepack::{ReadOptions, Reader};
 
 use crate::arguments::{RowFormat, Unpack};
 use crate::input::Seekable;
+use crate::place::{NewFile, check_may_write};
 use crate::text_output::{TextFormat, TextOutput};
-use crate::{check_may_write, contain_panic, tell};
+use crate::{contain_panic, progress, tell};
 
 pub fn run(arguments: &Unpack) -> Result<()> {
     let (path, format) = &arguments.output;
@@ -24,25 +25,35 @@ pub fn run(arguments: &Unpack) -> Result<()> {
     let input = Seekable::open(&arguments.input)?;
     let reader = Reader::open(&input.path)?;
     let write = || {
-        let mut file = AtomicFile::create(path)?;
+        let mut file = NewFile::create(path)?;
         match format {
             RowFormat::Arrow => write_arrow(&reader, &mut file)?,
             RowFormat::Parquet => write_parquet(&reader, &mut file)?,
-            RowFormat::Csv => write_text(&reader, TextFormat::Csv, &mut file)?,
+            RowFormat::Csv => write_text(
+                &reader,
+                TextFormat::Csv { escapes_formulas: arguments.escape_formulas },
+                &mut file,
+            )?,
             RowFormat::JsonLines => write_text(&reader, TextFormat::JsonLines, &mut file)?,
         }
-        Ok(file.close()?.publish(arguments.force)?)
+        file.publish(arguments.force)
     };
     contain_panic(write).with_context(|| format!("cannot write {}", path.display()))
 }
 
-fn write_text(reader: &Reader, format: TextFormat, file: &mut AtomicFile) -> Result<()> {
+fn read_rows(reader: &Reader) -> Result<impl Iterator<Item = Result<RecordBatch>>> {
+    let bar = progress::rows("unpacking", Some(reader.num_rows()));
+    let count = move |batch: &RecordBatch| bar.inc(batch.num_rows() as u64);
+    Ok(reader.read(&ReadOptions::new())?.map(move |batch| Ok(batch.inspect(&count)?)))
+}
+
+fn write_text(reader: &Reader, format: TextFormat, file: &mut NewFile) -> Result<()> {
     let mut output = TextOutput::new(format, reader.schema(), file)?;
-    reader.read(&ReadOptions::new())?.try_for_each(|batch| output.write(&batch?))?;
+    read_rows(reader)?.try_for_each(|batch| output.write(&batch?))?;
     output.finish()
 }
 
-fn write_parquet(reader: &Reader, file: &mut AtomicFile) -> Result<()> {
+fn write_parquet(reader: &Reader, file: &mut NewFile) -> Result<()> {
     const ROW_GROUP_BYTES: usize = 128 << 20;
     let properties = WriterProperties::builder()
         .set_compression(Compression::ZSTD(ZstdLevel::try_new(3)?))
@@ -51,7 +62,7 @@ fn write_parquet(reader: &Reader, file: &mut AtomicFile) -> Result<()> {
         || Ok(ArrowWriter::try_new(file, reader.schema().clone(), Some(properties.build()))?);
     let mut writer =
         contain_panic(start).context("Parquet lacks one of its types; write .arrow instead")?;
-    for batch in reader.read(&ReadOptions::new())? {
+    for batch in read_rows(reader)? {
         writer.write(&batch?)?;
     }
     writer.close()?;
@@ -59,7 +70,7 @@ fn write_parquet(reader: &Reader, file: &mut AtomicFile) -> Result<()> {
 }
 
 /// An Arrow file has one dictionary for each column, where a timepack file has one for each chunk.
-fn write_arrow(reader: &Reader, file: &mut AtomicFile) -> Result<()> {
+fn write_arrow(reader: &Reader, file: &mut NewFile) -> Result<()> {
     let unite = |(column, field): (usize, &Arc<Field>)| {
         unite_dictionaries(reader, column, field.as_ref().clone())
     };
@@ -67,7 +78,7 @@ fn write_arrow(reader: &Reader, file: &mut AtomicFile) -> Result<()> {
         reader.schema().fields().iter().enumerate().map(unite).collect::<Result<_>>()?;
     let schema = Arc::new(Schema::new_with_metadata(fields, reader.schema().metadata().clone()));
     let mut writer = FileWriter::try_new(file, &schema)?;
-    for batch in reader.read(&ReadOptions::new())? {
+    for batch in read_rows(reader)? {
         let (_, columns, rows) = batch?.into_parts();
         let share =
             |((column, field), dictionaries): ((ArrayRef, &Arc<Field>), &mut Dictionaries)| {

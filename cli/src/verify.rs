@@ -4,18 +4,24 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use timepack::{Container, Reader};
+use futures::TryStreamExt;
+use timepack::Container;
+use timepack::internal::verify_with_progress;
 
 use crate::arguments::Verify;
-use crate::{contain_panic, report, units};
+use crate::place::{Object, is_url, names_folder, open_reader};
+use crate::{contain_panic, progress, report, stores, units};
 
 pub fn run(arguments: &Verify) -> Result<()> {
     let path = &arguments.path;
-    if !path.is_dir() {
+    if !(path.is_dir() || is_url(path) && names_folder(path)) {
         return Ok(writeln!(io::stdout(), "{}", verify(path)?)?);
     }
     let mut files = Vec::new();
-    find_files(path, &mut files)?;
+    match Object::at(path)? {
+        Some(folder) => files = stores::runtime()?.block_on(find_objects(path, &folder))?,
+        None => find_files(path, &mut files)?,
+    }
     ensure!(!files.is_empty(), "no timepack file is in {}", path.display());
     files.sort();
     let mut failed = 0;
@@ -34,9 +40,25 @@ pub fn run(arguments: &Verify) -> Result<()> {
 }
 
 fn verify(file: &Path) -> Result<String> {
-    let reader = Reader::open(file)?;
-    reader.verify()?;
-    Ok(format!("{}: ok, {}", file.display(), units::rows(reader.num_rows())))
+    stores::runtime()?.block_on(async {
+        let reader = open_reader(file).await?;
+        let bar = progress::rows("verifying", Some(reader.num_rows()));
+        verify_with_progress(&reader, &|rows| bar.inc(rows)).await?;
+        Ok(format!("{}: ok, {}", file.display(), units::rows(reader.num_rows())))
+    })
+}
+
+/// The URLs of the timepack files at any depth under a remote folder, except hidden ones.
+async fn find_objects(url: &Path, folder: &Object) -> Result<Vec<PathBuf>> {
+    let objects: Vec<_> = folder.store.list(Some(&folder.path)).try_collect().await?;
+    let url_of = |object: &object_store::ObjectMeta| {
+        let parts: Vec<_> = object.location.prefix_match(&folder.path)?.collect();
+        let mut url = url::Url::parse(url.to_str()?).ok()?;
+        url.path_segments_mut().ok()?.pop_if_empty().extend(&parts);
+        let is_hidden = parts.iter().any(|part| part.as_ref().starts_with('.'));
+        (!is_hidden && Container::of_path(url.path()).is_some()).then(|| url.as_str().into())
+    };
+    Ok(objects.iter().filter_map(url_of).collect())
 }
 
 /// Adds the timepack files at any depth under `folder`, except hidden ones.

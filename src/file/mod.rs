@@ -11,6 +11,7 @@ mod ipc_schema;
 pub(crate) mod lead;
 pub(crate) mod open_file;
 mod order;
+pub(crate) mod outline;
 mod parquet_footer;
 mod parquet_writer;
 mod pipeline;
@@ -26,7 +27,7 @@ mod stripe;
 pub(crate) mod take;
 mod tally;
 mod thrift;
-mod verify;
+pub(crate) mod verify;
 pub(crate) mod writer;
 
 /// The extension of a timepack file, without its dot.

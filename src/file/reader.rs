@@ -19,12 +19,12 @@ use super::info::{FileInfo, describe};
 use super::open_file::{OpenFile, Source};
 use super::scan::Scan;
 use super::take::take_rows;
-use super::verify::verify;
+use super::verify::verify_with_progress;
 use crate::{Error, ReadOptions, Result, ScanCounts};
 
 /// Reads a file in an object store, by byte range. Clones share the index.
 #[derive(Clone, Debug)]
-pub struct AsyncReader(OpenFile);
+pub struct AsyncReader(pub(crate) OpenFile);
 
 impl AsyncReader {
     /// Opens `object`, in one read or two.
@@ -50,7 +50,7 @@ impl AsyncReader {
 
     /// Checks every checksum and decodes every value.
     pub async fn verify(&self) -> Result<()> {
-        verify(&self.0).await
+        verify_with_progress(self, &|_| {}).await
     }
 
     /// Streams the rows and columns that `options` ask for.
@@ -118,6 +118,12 @@ impl Stream for BatchStream {
 /// Reads a local file or bytes in memory, by byte range. Clones share the index.
 #[derive(Clone, Debug)]
 pub struct Reader(AsyncReader);
+
+impl From<Reader> for AsyncReader {
+    fn from(reader: Reader) -> Self {
+        reader.0
+    }
+}
 
 /// Runs a read of a local or in-memory source, which never has to wait.
 fn at_once<T>(read: impl Future<Output = Result<T>>) -> Result<T> {

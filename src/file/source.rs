@@ -73,10 +73,21 @@ impl Source {
                 read_ranges(&file.lock().unwrap_or_else(PoisonError::into_inner), ranges)
             }
             #[cfg(feature = "datafusion")]
-            Self::LocalPath(path) => read_ranges(&File::open(path)?, ranges),
-            Self::Store(store, path) => Ok(store.get_ranges(path, ranges).await?),
+            Self::LocalPath(path) => match File::open(path) {
+                Err(error) if error.kind() == std::io::ErrorKind::NotFound => Err(gone()),
+                file => read_ranges(&file?, ranges),
+            },
+            Self::Store(store, path) => match store.get_ranges(path, ranges).await {
+                Err(object_store::Error::NotFound { .. }) => Err(gone()),
+                fetched => Ok(fetched?),
+            },
         }
     }
+}
+
+fn gone() -> crate::Error {
+    let message = "the file is gone; if its folder was being compacted, try again";
+    std::io::Error::new(std::io::ErrorKind::NotFound, message).into()
 }
 
 fn read_ranges(file: &File, ranges: &[Range<u64>]) -> Result<Vec<Bytes>> {

@@ -4,14 +4,21 @@ use super::footer::{Trailer, fetch};
 use super::open_file::OpenFile;
 use super::tally::Tally;
 use crate::error::ensure;
-use crate::{ReadOptions, Result};
+use crate::{AsyncReader, ReadOptions, Result};
 
 const READ_BYTES: u64 = 8 << 20;
 
 /// Decodes every value, which verifies the index and each chunk, and then checks the file's ID.
-pub(super) async fn verify(file: &OpenFile) -> Result<()> {
+/// `progress` is told the rows of each step.
+pub async fn verify_with_progress(
+    reader: &AsyncReader,
+    progress: &(dyn Fn(u64) + Sync),
+) -> Result<()> {
+    let file = &reader.0;
     let mut scan = ReadOptions::new().scan(file)?;
-    while scan.next_batch().await?.is_some() {}
+    while let Some(batch) = scan.next_batch().await? {
+        progress(batch.num_rows() as u64);
+    }
     verify_id(file).await.map_err(|error| error.within(&file.name))
 }
 

@@ -135,6 +135,16 @@ impl<W: Write> Writer<W> {
         Ok((out, Written { rows: root.rows(), bytes, in_order }))
     }
 
+    /// Records that the rows come from the `replaced` files, which stored them within `max_errors`.
+    #[cfg(feature = "datafusion")]
+    pub(crate) fn succeed(
+        &mut self,
+        replaced: Vec<super::root::Replaced>,
+        max_errors: Vec<(usize, f64)>,
+    ) {
+        (self.output.root.replaces, self.output.root.max_errors) = (replaced, max_errors);
+    }
+
     #[cfg(feature = "datafusion")]
     pub(crate) fn get_mut(&mut self) -> &mut W {
         &mut self.output.framing.tally().out

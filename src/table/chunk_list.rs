@@ -4,19 +4,17 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, StringArray, UInt64Array};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
-use arrow::util::display::array_value_to_string;
 use datafusion::catalog::Session;
 use datafusion::common::plan_err;
 use datafusion::datasource::listing::ListingTableUrl;
 use datafusion::error::Result;
 
 use super::cache::Files;
-use super::listing::list;
+use super::listing::{find_replaced, list};
 use crate::ScanCounts;
 use crate::array::column_codec::ColumnCodec;
-use crate::array::kind::{Kind, from_keys};
-use crate::array::stats::Bounds;
 use crate::file::open_file::OpenFile;
+use crate::file::outline::bounds_as_text;
 
 /// The columns of [`list_chunks`].
 pub fn chunk_list_schema() -> SchemaRef {
@@ -45,10 +43,11 @@ pub async fn list_chunks(session: &dyn Session, location: &str) -> Result<Vec<Re
         return plan_err!("no timepack file is at {location}");
     }
     let mut batches = Vec::new();
-    for listed in listed {
-        let file = files.open(&listed.object).await?;
+    let objects: Vec<_> = listed.into_iter().map(|listed| listed.object).collect();
+    let opened = files.open_all(&objects).await?;
+    for (file, _) in opened.iter().zip(find_replaced(&objects, &opened)).filter(|file| !file.1) {
         for stripe in 0..file.root().stripes.len() {
-            batches.push(list_stripe(&file, stripe).await?);
+            batches.push(list_stripe(file, stripe).await?);
         }
     }
     Ok(batches)
@@ -85,17 +84,4 @@ async fn list_stripe(file: &OpenFile, number: usize) -> Result<RecordBatch> {
     });
     let arrays = vec![name, column, chunk, first_row, codec, rows, nulls, bytes, least, greatest];
     Ok(RecordBatch::try_new(chunk_list_schema(), arrays)?)
-}
-
-/// As text, because columns differ in type. A bound that has no such form is left out.
-fn bounds_as_text(bounds: &Bounds, data_type: &DataType) -> [Option<String>; 2] {
-    match (bounds, Kind::of(data_type).number_type()) {
-        (&Bounds::Keys(least, greatest), Some(number_type)) => [least, greatest].map(|key| {
-            array_value_to_string(&from_keys(data_type, number_type, &[Some(key)]).ok()?, 0).ok()
-        }),
-        (Bounds::Text(text), _) => {
-            [&text.least, &text.greatest].map(|bound| String::from_utf8(bound.clone()).ok())
-        }
-        _ => [None, None],
-    }
 }

@@ -1,8 +1,12 @@
 //! Finding the files of a table. DataFusion caches listings for ever, so every query lists afresh.
 
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use datafusion::common::exec_err;
 use datafusion::datasource::listing::ListingTableUrl;
 use datafusion::error::Result;
 use futures::{TryStreamExt, future};
+use hashbrown::HashSet;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
@@ -10,6 +14,12 @@ use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 use super::hive;
 use crate::Container;
 use crate::container::is_parquet_name;
+use crate::file::open_file::OpenFile;
+
+/// In the name of each file that a compaction writes.
+pub(super) const MERGED_MARK: &str = "-merged";
+
+const MOST_LISTINGS: usize = 100;
 
 /// A file of a table, and the names and values of the partition folders that it is in.
 pub(super) struct Listed {
@@ -32,6 +42,35 @@ pub(super) fn has_extension(name: &str) -> bool {
     Container::of_path(name).is_some()
 }
 
+pub(super) fn names_one_file(location: &ListingTableUrl) -> bool {
+    !location.is_collection() && has_extension(location.prefix().as_ref())
+}
+
+/// Names sort by age, and concurrent writers never pick the same one.
+pub(super) fn new_file_name(mark: &str, container: Container) -> String {
+    let millis = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_millis();
+    format!("{millis:013}-{}{mark}.{}", uuid::Uuid::new_v4().simple(), container.extension())
+}
+
+/// For each file, whether another in its folder replaces it.
+pub(super) fn find_replaced(objects: &[ObjectMeta], files: &[OpenFile]) -> Vec<bool> {
+    let mut replaced = HashSet::new();
+    for (object, file) in objects.iter().zip(files) {
+        let named = file.root().replaces.iter();
+        replaced
+            .extend(named.map(|old| (object.location.parent(), Some(old.name.as_str()), old.id)));
+    }
+    let is_replaced = |(object, file): (&ObjectMeta, &OpenFile)| {
+        !replaced.is_empty()
+            && replaced.contains(&(
+                object.location.parent(),
+                object.location.filename(),
+                file.root().id,
+            ))
+    };
+    objects.iter().zip(files).map(is_replaced).collect()
+}
+
 /// The file at `location`; or the timepack files that its glob matches; or those in its folder and
 /// its partition folders. They come in name order.
 pub(super) async fn list(
@@ -45,6 +84,26 @@ pub(super) async fn list(
             Err(error) => return Err(error.into()),
         }
     }
+    // A listing is not a snapshot. Beside a compaction it could miss both a file and the one that
+    // replaces it, and then the next listing has a merged file more, or some file less.
+    let mut files = list_folder(store, location).await?;
+    for _ in 0..MOST_LISTINGS {
+        let next = list_folder(store, location).await?;
+        let has = |files: &[Listed], file: &Listed| {
+            files.binary_search_by(|other| other.object.location.cmp(&file.object.location)).is_ok()
+        };
+        let is_merged = |file: &&Listed| file.object.location.as_ref().contains(MERGED_MARK);
+        if files.iter().all(|file| has(&next, file))
+            && next.iter().filter(is_merged).all(|file| has(&files, file))
+        {
+            return Ok(files);
+        }
+        files = next;
+    }
+    exec_err!("files keep leaving {location}; if it is being compacted, try again")
+}
+
+async fn list_folder(store: &dyn ObjectStore, location: &ListingTableUrl) -> Result<Vec<Listed>> {
     // Plain files that `*.parquet` matches beside packed ones must be refused, not left out.
     let asks_for_parquet = location.get_glob().iter().any(|glob| is_parquet_name(glob.as_str()));
     let admit = |object: ObjectMeta| {

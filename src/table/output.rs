@@ -17,7 +17,7 @@ use crate::file::atomic::{AtomicFile, ClosedFile};
 use crate::{Error, WriteOptions, Writer};
 
 /// `object_store` never syncs a local file, so those are written directly.
-enum Target {
+pub(super) enum Target {
     Local(AtomicFile),
     /// Bytes that wait for the upload.
     Remote(Vec<u8>),
@@ -73,7 +73,7 @@ fn naming(name: &str) -> impl Fn(Error) -> DataFusionError {
 
 pub(super) struct Output {
     name: String,
-    writer: Box<Writer<Target>>,
+    pub writer: Box<Writer<Target>>,
     upload: Upload,
 }
 
@@ -110,19 +110,23 @@ impl Output {
     pub async fn finish(self) -> Result<Finished> {
         let Self { name, writer, mut upload } = self;
         let finish = async {
-            let (mut target, _) = blocking(move || writer.finish()).await?;
+            let (mut target, written) = blocking(move || writer.finish()).await?;
             upload.send(&mut target).await?;
             blocking(move || {
-                if let Target::Local(file) = target { Ok(Some(file.close()?)) } else { Ok(None) }
+                let local =
+                    if let Target::Local(file) = target { Some(file.close()?) } else { None };
+                Ok((local, written.bytes))
             })
             .await
         };
-        Ok(Finished { local: finish.await.map_err(naming(&name))?, name, upload })
+        let (local, bytes) = finish.await.map_err(naming(&name))?;
+        Ok(Finished { local, bytes, name, upload })
     }
 }
 
 pub(super) struct Finished {
     name: String,
+    pub bytes: u64,
     local: Option<ClosedFile>,
     upload: Upload,
 }

@@ -21,7 +21,7 @@ use datafusion::physical_plan::empty::EmptyExec;
 use object_store::ObjectStoreExt;
 
 use super::cache::Files;
-use super::listing::{Listed, has_extension, list};
+use super::listing::{Listed, find_replaced, list, names_one_file};
 use super::partition_values::{partitioned_file, prune_partitions};
 use super::sink::{Destination, Sink};
 use super::source::TimepackSource;
@@ -38,6 +38,8 @@ const MOST_ORDERED_FILES: usize = 16;
 pub struct TimepackTable {
     locations: Vec<ListingTableUrl>,
     schema: TableSchema,
+    /// Files are cast to declared types as they stand, but to inferred ones only without loss.
+    is_declared: bool,
     pub(super) write_options: WriteOptions,
     pub(super) definition: Option<String>,
     pub(super) column_defaults: HashMap<String, Expr>,
@@ -115,6 +117,7 @@ impl TimepackTable {
         Ok(Some(Self {
             locations,
             schema,
+            is_declared: declared.schema.is_some(),
             write_options,
             definition: None,
             column_defaults: HashMap::new(),
@@ -140,10 +143,6 @@ async fn list_all(
     let mut seen = hashbrown::HashSet::new();
     listed.retain(|file| seen.insert(file.object.location.clone()));
     Ok((files, listed))
-}
-
-fn names_one_file(location: &ListingTableUrl) -> bool {
-    !location.is_collection() && has_extension(location.prefix().as_ref())
 }
 
 #[async_trait]
@@ -196,10 +195,15 @@ impl TableProvider for TimepackTable {
             return Ok(Arc::new(EmptyExec::new(Arc::new(schema.project(&projection)?))));
         }
 
-        let opened = files
-            .open_all(&parts.iter().map(|part| part.object_meta.clone()).collect::<Vec<_>>())
-            .await?;
+        let objects: Vec<_> = parts.iter().map(|part| part.object_meta.clone()).collect();
+        let opened = files.open_all(&objects).await?;
+        let is_replaced = find_replaced(&objects, &opened);
+        let live = parts.into_iter().zip(opened).zip(is_replaced).filter(|file| !file.1);
+        let (parts, opened): (Vec<_>, Vec<_>) = live.map(|file| file.0).unzip();
         let stored = self.schema.file_schema();
+        if !self.is_declared {
+            opened.iter().try_for_each(|file| schema::check_fits(file, stored))?;
+        }
         let statistics = statistics::statistics(
             &opened,
             schema,

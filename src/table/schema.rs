@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::common::plan_err;
 use datafusion::error::Result;
 use hashbrown::{HashMap, HashSet};
 
+use super::widening::{Stored, common_type};
 use crate::file::open_file::OpenFile;
 
 /// A file's schema as SQL sees it: the second column called `x` becomes `x:1`.
@@ -40,38 +41,68 @@ pub(super) fn merge(files: &[OpenFile]) -> Result<SchemaRef> {
     if schemas.iter().all(|schema| schema.fields() == first.fields()) {
         return Ok(first.clone());
     }
-    // Each column with the first file that has it and the number that do.
-    let (mut columns, mut positions) = (Vec::<(Field, &OpenFile, usize)>::new(), HashMap::new());
+    let (mut columns, mut positions) = (Vec::<Vec<Occurrence>>::new(), HashMap::new());
     for (schema, file) in schemas.iter().zip(files) {
-        for field in schema.fields() {
+        for (field, stats) in schema.fields().iter().zip(&file.index.stats) {
             let position = *positions.entry(field.name()).or_insert_with(|| {
-                columns.push((field.as_ref().clone(), file, 0));
+                columns.push(Vec::new());
                 columns.len() - 1
             });
-            let (merged, origin, count) = &mut columns[position];
-            let types = [merged.data_type(), field.data_type()];
-            if types[0] != types[1] && types.iter().all(|data_type| data_type.is_string()) {
-                // `pack` keeps a file's own strings, where SQL writes views.
-                merged.set_data_type(DataType::Utf8View);
-            } else if types[0] != types[1] {
-                return plan_err!(
-                    "column {:?} holds {} in {} but {} in {}; declare its type in CREATE EXTERNAL TABLE",
-                    field.name(),
-                    merged.data_type(),
-                    origin.name,
-                    field.data_type(),
-                    file.name
-                );
-            }
-            merged.set_nullable(merged.is_nullable() || field.is_nullable());
-            *count += 1;
+            let stored = Stored { data_type: field.data_type(), stats };
+            columns[position].push(Occurrence { file, field, stored });
         }
     }
-    let finish = |(field, _, count): (Field, _, usize)| {
-        if count < files.len() { field.with_nullable(true) } else { field }
+    let fields = columns.iter().map(|column| merge_column(column, files.len()));
+    let fields: Vec<Field> = fields.collect::<Result<_>>()?;
+    Ok(Arc::new(Schema::new_with_metadata(fields, first.metadata().clone())))
+}
+
+struct Occurrence<'a> {
+    file: &'a OpenFile,
+    field: &'a Field,
+    stored: Stored<'a>,
+}
+
+fn merge_column(column: &[Occurrence], files: usize) -> Result<Field> {
+    let first = column.iter().find(|one| one.stored.has_values()).unwrap_or(&column[0]);
+    let Some(data_type) = common_type(&column.iter().map(|one| one.stored).collect::<Vec<_>>())
+    else {
+        let clashes = |one: &&Occurrence| common_type(&[first.stored, one.stored]).is_none();
+        let differs = |one: &&Occurrence| one.stored.data_type != first.stored.data_type;
+        let other = column.iter().find(clashes).or(column.iter().find(differs)).unwrap_or(first);
+        return plan_err!(
+            "column {:?} holds {} in {} but {} in {}; declare its type in CREATE EXTERNAL TABLE",
+            first.field.name(),
+            first.stored.data_type,
+            first.file.name,
+            other.stored.data_type,
+            other.file.name
+        );
     };
-    Ok(Arc::new(Schema::new_with_metadata(
-        columns.into_iter().map(finish).collect::<Vec<_>>(),
-        first.metadata().clone(),
-    )))
+    let is_nullable = column.len() < files || column.iter().any(|one| one.field.is_nullable());
+    Ok(first.field.clone().with_data_type(data_type).with_nullable(is_nullable))
+}
+
+/// Refuses a file, added since `table` was inferred, whose values a cast to it could change.
+pub(super) fn check_fits(file: &OpenFile, table: &Schema) -> Result<()> {
+    let schema = sql_schema(&file.root().schema);
+    if schema.fields() == table.fields() {
+        return Ok(());
+    }
+    let targets: HashMap<_, _> = table.fields().iter().map(|field| (field.name(), field)).collect();
+    for (field, stats) in schema.fields().iter().zip(&file.index.stats) {
+        let stored = Stored { data_type: field.data_type(), stats };
+        if let Some(target) =
+            targets.get(field.name()).filter(|target| !stored.fits(target.data_type()))
+        {
+            return plan_err!(
+                "column {:?} holds {} in {}, but the table was opened with {}; open it again",
+                field.name(),
+                stored.data_type,
+                file.name,
+                target.data_type()
+            );
+        }
+    }
+    Ok(())
 }

@@ -2,11 +2,11 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
+use datafusion::common::plan_err;
 use datafusion::datasource::listing::ListingTableUrl;
 use datafusion::datasource::sink::{DataSink, DataSinkExec};
 use datafusion::error::Result;
@@ -20,6 +20,7 @@ use object_store::ObjectStore;
 use object_store::path::Path;
 
 use super::hive;
+use super::listing::new_file_name;
 use super::output::{Finished, Output};
 use super::sort::{ascending, sort_rows};
 use crate::WriteOptions;
@@ -57,9 +58,26 @@ impl Sink {
         input_schema: SchemaRef,
         location: ListingTableUrl,
         destination: Destination,
-        mut options: WriteOptions,
+        options: WriteOptions,
         mut order: Option<LexRequirement>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
+        let mut sink = Self::new(input_schema, location, destination, options)?;
+        if !sink.sort_columns.is_empty() {
+            let wanted = ascending(&input.schema(), &sink.sort_columns);
+            order = None;
+            if input.equivalence_properties().ordering_satisfy(wanted.clone())? {
+                (order, sink.sort_columns) = (LexOrdering::new(wanted).map(Into::into), Vec::new());
+            }
+        }
+        Ok(Arc::new(DataSinkExec::new(input, Arc::new(sink), order)))
+    }
+
+    fn new(
+        input_schema: SchemaRef,
+        location: ListingTableUrl,
+        destination: Destination,
+        mut options: WriteOptions,
+    ) -> Result<Self> {
         let (names, keeps_all) = match &destination {
             Destination::Folder { partition_columns, keeps_partition_columns, .. } => {
                 (partition_columns.as_slice(), *keeps_partition_columns)
@@ -83,13 +101,8 @@ impl Sink {
         if !series.is_empty() {
             let in_input = file_order.into_iter().map(|column| stored_columns[column]);
             sort_columns = partition_columns.iter().copied().chain(in_input).collect();
-            let wanted = ascending(&input.schema(), &sort_columns);
-            order = None;
-            if input.equivalence_properties().ordering_satisfy(wanted.clone())? {
-                (order, sort_columns) = (LexOrdering::new(wanted).map(Into::into), Vec::new());
-            }
         }
-        let sink = Self {
+        Ok(Self {
             input_schema,
             location,
             destination,
@@ -98,19 +111,31 @@ impl Sink {
             stored_columns,
             sort_columns,
             file_schema,
-        };
-        Ok(Arc::new(DataSinkExec::new(input, Arc::new(sink), order)))
+        })
+    }
+
+    /// Returns the rows and the bytes. Nothing becomes visible until every row is written, so a
+    /// failed query leaves no file.
+    async fn write(
+        &self,
+        rows: SendableRecordBatchStream,
+        context: &TaskContext,
+    ) -> Result<(u64, u64)> {
+        let store = context.runtime_env().object_store(&self.location)?;
+        let rows = sort_rows(rows, &self.sort_columns, context)?;
+        let (count, finished) = self.write_rows(&store, rows).await?;
+        let bytes = finished.iter().map(|file| file.bytes).sum();
+        for file in finished {
+            file.publish().await?;
+        }
+        Ok((count, bytes))
     }
 
     async fn start(&self, store: &Arc<dyn ObjectStore>, folder: &str) -> Result<Output> {
         let path = match self.destination {
             Destination::File => self.location.prefix().clone(),
             Destination::Folder { .. } => {
-                // Names sort by age, and concurrent writers never pick the same one.
-                let millis =
-                    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_millis();
-                let extension = self.options.container.extension();
-                let name = format!("{millis:013}-{}.{extension}", uuid::Uuid::new_v4().simple());
+                let name = new_file_name("", self.options.container);
                 Path::parse(format!("{}/{folder}{name}", self.location.prefix()))?
             }
         };
@@ -181,18 +206,35 @@ impl DataSink for Sink {
         &self.input_schema
     }
 
-    /// Nothing becomes visible until every row is written, so a failed query leaves no file.
     async fn write_all(
         &self,
         rows: SendableRecordBatchStream,
         context: &Arc<TaskContext>,
     ) -> Result<u64> {
-        let store = context.runtime_env().object_store(&self.location)?;
-        let rows = sort_rows(rows, &self.sort_columns, context)?;
-        let (count, finished) = self.write_rows(&store, rows).await?;
-        for file in finished {
-            file.publish().await?;
-        }
-        Ok(count)
+        Ok(self.write(rows, context).await?.0)
     }
+}
+
+/// Writes `rows` to the file at `location`, or to new files there if it ends in a slash. Returns the
+/// rows and the bytes written.
+pub async fn write_table(
+    context: &TaskContext,
+    location: &str,
+    partition_columns: &[String],
+    options: WriteOptions,
+    rows: SendableRecordBatchStream,
+) -> Result<(u64, u64)> {
+    let location = ListingTableUrl::parse(location)?;
+    if location.get_glob().is_some() {
+        return plan_err!("a name to write to cannot hold `*`, `?` or `[`");
+    }
+    let destination = match location.is_collection() {
+        true => Destination::Folder {
+            partition_columns: partition_columns.to_vec(),
+            keeps_partition_columns: false,
+            writes_empty_file: false,
+        },
+        false => Destination::File,
+    };
+    Sink::new(rows.schema(), location, destination, options)?.write(rows, context).await
 }

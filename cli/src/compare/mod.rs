@@ -10,11 +10,11 @@ use arrow::array::RecordBatch;
 use comfy_table::{CellAlignment, Table, presets};
 use parquet::basic::{Compression, ZstdLevel};
 use serde_json::{Value, json};
-use timepack::internal::AtomicFile;
 use timepack::{Level, WriteOptions};
 
 use crate::arguments::Compare;
 use crate::input::Inputs;
+use crate::place::NewFile;
 use crate::{contain_panic, tell, units};
 use trial::Trial;
 
@@ -25,8 +25,8 @@ const MOST_ROWS_BY_COLUMN: usize = 1 << 16;
 const BAR_WIDTH: usize = 24;
 
 pub fn run(arguments: &Compare) -> Result<()> {
-    let (sample, is_whole) =
-        Inputs::open(std::slice::from_ref(&arguments.input))?.sample(MOST_ROWS, MOST_BYTES)?;
+    let (sample, is_whole) = Inputs::open(std::slice::from_ref(&arguments.input), &arguments.csv)?
+        .sample(MOST_ROWS, MOST_BYTES)?;
     ensure!(
         sample.num_rows() > 0 && sample.num_columns() > 0,
         "{} has no rows to compare on",
@@ -41,9 +41,9 @@ pub fn run(arguments: &Compare) -> Result<()> {
 
     if let Some(path) = &arguments.svg {
         let write = || {
-            let mut file = AtomicFile::create(path)?;
+            let mut file = NewFile::create(path)?;
             file.write_all(chart::draw(&formats)?.as_bytes())?;
-            anyhow::Ok(file.close()?.publish(true)?)
+            file.publish(true)
         };
         write().with_context(|| format!("cannot write {}", path.display()))?;
     }

@@ -1,7 +1,6 @@
 //! Files of rows, recognised by their content and readable more than once.
 
 mod csv;
-mod csv_types;
 mod parquet;
 
 use std::fs::File;
@@ -14,17 +13,23 @@ use arrow::array::{RecordBatch, RecordBatchOptions, RecordBatchReader};
 use arrow::compute::concat_batches;
 use arrow::datatypes::{Field, Schema, SchemaRef};
 use arrow::ipc::reader::{FileReader, StreamReader};
+use datafusion::error::DataFusionError;
+use datafusion::execution::SendableRecordBatchStream;
+use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
 use tempfile::TempPath;
 use timepack::{ErrorKind, ReadOptions, Reader};
 
-use crate::contain_panic;
+use crate::place::Object;
+use crate::{contain_panic, progress};
+use csv::Csv;
+pub use csv::CsvOptions;
 
 /// Small enough that a sort can account for memory batch by batch.
 const BATCH_ROWS: usize = 8192;
 
 pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
 
-/// A regular file. A pipe is first copied to one, because its format decides how it must be read.
+/// A regular file. A pipe or a remote object is first copied to one, because its format decides how it must be read.
 pub struct Seekable {
     pub name: String,
     pub path: PathBuf,
@@ -36,6 +41,11 @@ impl Seekable {
         let is_stdin = path == Path::new("-");
         let name = if is_stdin { "standard input".to_owned() } else { path.display().to_string() };
         let open = || -> Result<_> {
+            if let Some(object) = Object::at(path)? {
+                let mut copy = tempfile::NamedTempFile::new()?;
+                object.download(&mut copy)?;
+                return Ok((copy.path().to_owned(), Some(copy.into_temp_path())));
+            }
             let mut pipe: Box<dyn Read> = match is_stdin {
                 true => Box::new(io::stdin()),
                 false if path.metadata()?.is_file() => return Ok((path.to_owned(), None)),
@@ -56,7 +66,7 @@ enum Format {
     Parquet,
     ArrowFile,
     ArrowStream,
-    Csv(csv::Layout),
+    Csv(Csv),
 }
 
 struct Input {
@@ -65,7 +75,8 @@ struct Input {
 }
 
 impl Format {
-    fn of(file: &Seekable) -> Result<Self> {
+    /// `None` for text, which is scanned together with the other text files.
+    fn of(file: &Seekable) -> Result<Option<Self>> {
         let mut head = Vec::new();
         File::open(&file.path)
             .and_then(|file| file.take(8).read_to_end(&mut head))
@@ -81,21 +92,17 @@ impl Format {
         };
         if if_plain.is_some() || extension == timepack::FILE_EXTENSION {
             return match (Reader::open(&file.path), if_plain) {
-                (Err(error), Some(plain)) if error.kind() == ErrorKind::NotTimepack => Ok(plain),
-                (opened, _) => Ok(Self::Timepack(opened?)),
+                (Err(error), Some(plain)) if error.kind() == ErrorKind::NotTimepack => {
+                    Ok(Some(plain))
+                }
+                (opened, _) => Ok(Some(Self::Timepack(opened?))),
             };
         }
-        match (head.as_slice(), extension) {
-            (_, "parquet") => Ok(Self::Parquet),
-            ([0xff, 0xff, 0xff, 0xff, ..], _) | (_, "arrow" | "arrows") => Ok(Self::ArrowStream),
-            ([b'{', ..], _) | (_, "json" | "jsonl" | "ndjson") => {
-                bail!(
-                    "{}: pack does not read JSON; use `timepack sql` to COPY it to a timepack file",
-                    file.name
-                )
-            }
-            _ => csv::Layout::scan(&file.path).map(Self::Csv).with_context(|| file.name.clone()),
-        }
+        Ok(match (head.as_slice(), extension) {
+            (_, "parquet") => Some(Self::Parquet),
+            ([0xff, 0xff, 0xff, 0xff, ..], _) | (_, "arrow" | "arrows") => Some(Self::ArrowStream),
+            _ => None,
+        })
     }
 }
 
@@ -114,7 +121,7 @@ impl Input {
             Format::ArrowStream => {
                 Ok(of(StreamReader::try_new(BufReader::new(File::open(path)?), None)?))
             }
-            Format::Csv(layout) => layout.read(path),
+            Format::Csv(csv) => csv.read(),
         };
         let (schema, mut batches) = contain_panic(start).with_context(|| name.clone())?;
         ensure!(
@@ -127,6 +134,23 @@ impl Input {
         };
         Ok((schema, Box::new(std::iter::from_fn(next))))
     }
+}
+
+/// Reads `batches` on a thread that may block, for DataFusion. Call it inside the runtime.
+pub fn into_stream(schema: SchemaRef, mut batches: Batches) -> SendableRecordBatchStream {
+    let mut stream = RecordBatchReceiverStreamBuilder::new(schema, 2);
+    let sender = stream.tx();
+    stream.spawn_blocking(move || {
+        // Sending fails once the query has all the rows that it wants.
+        _ = batches.try_for_each(|batch| sender.blocking_send(batch.map_err(external)));
+        Ok(())
+    });
+    stream.build()
+}
+
+/// DataFusion shows only the outermost message of a chain of causes.
+pub fn external(error: anyhow::Error) -> DataFusionError {
+    DataFusionError::External(format!("{error:#}").into())
 }
 
 /// Whether these are the columns that other programs see in a timepack file.
@@ -146,14 +170,19 @@ pub struct Inputs {
 }
 
 impl Inputs {
-    pub fn open(paths: &[PathBuf]) -> Result<Self> {
-        let open = |path: &PathBuf| {
-            Seekable::open(path).and_then(|file| Ok(Input { format: Format::of(&file)?, file }))
-        };
-        let mut inputs: Vec<Input> = paths.iter().map(open).collect::<Result<_>>()?;
-        csv::Layout::agree(inputs.iter_mut().filter_map(|input| {
-            if let Format::Csv(layout) = &mut input.format { Some(layout) } else { None }
-        }));
+    pub fn open(paths: &[PathBuf], csv_options: &CsvOptions) -> Result<Self> {
+        let open =
+            |path: &PathBuf| Seekable::open(path).and_then(|file| Ok((Format::of(&file)?, file)));
+        let files: Vec<_> = paths.iter().map(open).collect::<Result<_>>()?;
+        let texts: Vec<(&str, &Path)> = (files.iter().filter(|(format, _)| format.is_none()))
+            .map(|(_, file)| (file.name.as_str(), file.path.as_path()))
+            .collect();
+        let mut scanned = Csv::scan(&texts, csv_options)?.into_iter().map(Format::Csv);
+        let inputs: Vec<Input> = (files.into_iter())
+            .filter_map(|(format, file)| {
+                Some(Input { file, format: format.or_else(|| scanned.next())? })
+            })
+            .collect();
 
         let (mut schema, mut bytes) = (inputs[0].read()?.0, 0);
         for input in &inputs {
@@ -181,6 +210,26 @@ impl Inputs {
             taken.push(kept);
         }
         Ok((concat_batches(&self.schema, &taken)?, rows <= most_rows && batches.next().is_none()))
+    }
+
+    /// Unknown for Arrow files, which do not count their rows.
+    pub fn rows(&self) -> Option<u64> {
+        let rows = |input: &Input| match &input.format {
+            Format::Timepack(reader) => Some(reader.num_rows()),
+            Format::Parquet => parquet::count_rows(&input.file.path),
+            Format::ArrowFile | Format::ArrowStream => None,
+            Format::Csv(csv) => Some(csv.rows),
+        };
+        self.inputs.iter().map(rows).sum()
+    }
+
+    /// Every row, under a progress bar.
+    pub fn read_with_progress(&self, action: &'static str) -> Batches {
+        let bar = progress::rows(action, self.rows());
+        let count = move |batch: &Result<RecordBatch>| {
+            bar.inc(batch.as_ref().map_or(0, |batch| batch.num_rows() as u64));
+        };
+        Box::new(self.read().inspect(count))
     }
 
     /// Every row, from the start.

@@ -33,6 +33,10 @@ fn footer(file: &File) -> Result<Arc<ParquetMetaData>> {
     Ok(Arc::new(ParquetMetaData::new(counted, footer.row_groups().to_vec())))
 }
 
+pub fn count_rows(path: &Path) -> Option<u64> {
+    footer(&File::open(path).ok()?).ok()?.file_metadata().num_rows().try_into().ok()
+}
+
 pub fn read(path: &Path) -> Result<(SchemaRef, Batches)> {
     let file = File::open(path)?;
     let metadata = ArrowReaderMetadata::try_new(footer(&file)?, ArrowReaderOptions::new())?;

@@ -82,17 +82,17 @@ fn tabs_marks_line_ends_and_several_files() {
 }
 
 #[test]
-fn what_is_not_clean_is_refused() {
-    let folder = Folder::new();
-    for (content, message) in [
-        (&b"a,b\n1,2\n3\n"[..], "line 3"),
-        (b"a,b\n\xe9,2\n", "UTF-8"),
-        (b"", "it is empty"),
-        (b"1700000000,2.5\n1700000001,2.6\n", "add a row of column names"),
-        (b"{\"a\": 1}\n", "JSON"),
-    ] {
-        folder.write("in.csv", content);
-        folder.assert_fails(&["pack", "in.csv", "-o", "x.timepack"], 1, message);
+fn the_quick_paths_agree_with_rusts_parser() {
+    let cell = |n: u64| {
+        let digits = (n.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (n % 50 + 10)).to_string();
+        let (whole, fraction) = digits.split_at(1 + n as usize % digits.len());
+        format!("{}{whole}.{fraction}{}", ["", "-"][n as usize % 2], ["0", "", "7"][n as usize % 3])
+    };
+    let cells: Vec<String> = (0..30_000).map(cell).chain(["-0.0".into(), ".5".into()]).collect();
+    let (data_type, back) = pack_column(&cells.iter().map(String::as_str).collect::<Vec<_>>());
+    let bits = |cell: &String| cell.parse::<f64>().unwrap().to_bits();
+    assert!(data_type == "Float64" && back.iter().map(bits).eq(cells.iter().map(bits)));
+    for late in ["007", "1.2.3", "1-"] {
+        assert_eq!(pack_column(&[vec!["1.5"; 20_000], vec![late]].concat()).0, "Utf8");
     }
-    assert_eq!(folder.names(), ["in.csv"]);
 }

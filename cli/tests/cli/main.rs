@@ -2,8 +2,13 @@
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod comforts;
 mod compare;
 mod csv;
+mod csv_forms;
+mod folders;
+mod json_lines;
+mod kills;
 mod pack;
 mod parquet_container;
 mod real_data;

@@ -90,6 +90,31 @@ impl Folder {
         );
     }
 
+    /// The rows that `query` gives, as CSV without a header.
+    pub fn query(&self, query: &str) -> String {
+        let csv = self.succeed(&["sql", query, "--format", "csv"]);
+        csv.split_once('\n').unwrap().1.trim_end().to_owned()
+    }
+
+    /// The timepack files in a subfolder.
+    pub fn packed_files(&self, name: &str) -> Vec<PathBuf> {
+        let entries = self.path(name).read_dir().into_iter().flatten();
+        let mut files: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
+        files.retain(|path| path.extension().is_some_and(|extension| extension == "timepack"));
+        files.sort();
+        files
+    }
+
+    /// Packs `content` with `flags`, and returns the table as CSV and what `pack` said.
+    pub fn pack_text(&self, content: impl AsRef<[u8]>, flags: &str) -> (String, String) {
+        self.write("in", &content);
+        let pack = format!("pack in -o x.timepack --force {flags}");
+        let ran = self.run(&pack.split_whitespace().collect::<Vec<_>>());
+        assert_eq!(ran.code, 0, "{}: {}", String::from_utf8_lossy(content.as_ref()), ran.stderr);
+        self.succeed(&["unpack", "x.timepack", "-o", "x.csv", "--force"]);
+        (self.read("x.csv"), ran.stderr)
+    }
+
     pub fn inspect(&self, name: &str) -> Value {
         serde_json::from_str(&self.succeed(&["inspect", name, "--json"])).unwrap()
     }

@@ -1,0 +1,31 @@
+//! `timepack compact`.
+
+use anyhow::Result;
+use timepack::Level;
+use timepack::internal::{Compacted, compact};
+
+use crate::arguments::Compact;
+use crate::{progress, stores, tell, units};
+
+pub fn run(arguments: &Compact) -> Result<()> {
+    let level = Level::ALL.iter().find(|level| Some(level.name()) == arguments.level.as_deref());
+    let (bar, context) = (progress::rows("merging", Some(0)), stores::context()?);
+    let show = |rows: u64, total: u64| {
+        if rows == 0 {
+            bar.reset();
+        }
+        bar.set_length(total);
+        bar.set_position(rows);
+    };
+    let work = compact(&context, &arguments.folder, level.copied(), &show);
+    let Compacted { before, after } = stores::runtime()?.block_on(work)?;
+    bar.finish_and_clear();
+    let files = |(count, bytes): (usize, u64)| {
+        format!("{count} file{}, {}", if count == 1 { "" } else { "s" }, units::bytes(bytes))
+    };
+    match after.0 {
+        0 => tell(format_args!("{}: nothing to merge", arguments.folder)),
+        _ => tell(format_args!("{}: {}, became {}", arguments.folder, files(before), files(after))),
+    }
+    Ok(())
+}
