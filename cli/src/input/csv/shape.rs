@@ -178,8 +178,10 @@ impl Sample {
     /// For each column, whether it holds values more than text. The first row with a value may be a
     /// header, and has a say only where the later rows are silent.
     fn typed_columns(&self) -> Vec<bool> {
-        let rows: Vec<&Line> =
-            self.table().skip_while(|line| line.count(Kind::Value) == 0).collect();
+        let words: Vec<&Line> =
+            self.table().take_while(|line| line.count(Kind::Value) == 0).collect();
+        let is_no_repeat = |line: &&Line| words.iter().all(|header| header.cells != line.cells);
+        let rows: Vec<&Line> = self.table().filter(is_no_repeat).collect();
         let is_typed = |column: usize| {
             let count =
                 |kind| rows.iter().skip(1).filter(|line| line.kinds[column] == kind).count();
