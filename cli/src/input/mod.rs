@@ -29,7 +29,8 @@ const BATCH_ROWS: usize = 8192;
 
 pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
 
-/// A regular file. A pipe or a remote object is first copied to one, because its format decides how it must be read.
+/// A regular file. A pipe or a remote object is first copied to one, because its format decides how
+/// it must be read.
 pub struct Seekable {
     pub name: String,
     pub path: PathBuf,
@@ -185,12 +186,13 @@ impl Inputs {
             .collect();
 
         let (mut schema, mut bytes) = (inputs[0].read()?.0, 0);
-        for input in &inputs {
+        for (index, input) in inputs.iter().enumerate() {
             bytes += input.file.path.metadata()?.len();
-            let merged = merge(&schema, &input.read()?.0);
-            schema = merged.with_context(|| {
-                format!("{} does not go with {}", input.file.name, inputs[0].file.name)
-            })?;
+            if index > 0 {
+                schema = merge(&schema, &input.read()?.0).with_context(|| {
+                    format!("{} does not go with {}", input.file.name, inputs[0].file.name)
+                })?;
+            }
             if let Format::Parquet = input.format {
                 parquet::warn_of_wrapped_times(&input.file);
             }
