@@ -44,7 +44,9 @@ impl Error {
     pub(crate) fn damaged(reason: impl Display) -> Self {
         Self::new(
             ErrorKind::Damaged,
-            format_args!("damaged data ({reason}); restore it from a copy"),
+            format_args!(
+                "damaged data ({reason}); restore it from a copy, or try `timepack unpack --salvage`"
+            ),
         )
     }
 
@@ -69,6 +71,11 @@ impl Error {
 /// Reports damage unless `sound` holds.
 pub(crate) fn ensure(sound: bool, damage: &str) -> Result<()> {
     if sound { Ok(()) } else { Err(Error::damaged(damage)) }
+}
+
+/// Reports damage unless two checksums agree. A fuzzer's inputs pass, to reach the code behind.
+pub(crate) fn ensure_checksum(stated: u32, actual: u32, damage: &str) -> Result<()> {
+    ensure(stated == actual || cfg!(fuzzing), damage)
 }
 
 /// Runs Arrow code that is known to panic on some inputs, and hands any failure to `describe`.

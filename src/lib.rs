@@ -49,6 +49,8 @@ pub use file::reader::{AsyncReader, BatchStream, Batches, Reader};
 pub use file::rollup::grid::GridStep;
 pub use file::scan::ScanCounts;
 pub use file::writer::{FileWriter, Writer, Written};
+#[cfg(feature = "cluster")]
+pub use table::cluster;
 #[cfg(feature = "datafusion")]
 pub use table::{BucketFunction, TimepackTable, install};
 pub use timepack_codecs::Level;
@@ -64,9 +66,12 @@ pub mod internal {
     pub use crate::array::summary::Summary;
     pub use crate::file::atomic::AtomicFile;
     pub use crate::file::outline::{Outline, outline};
+    pub use crate::file::salvage::{Loss, salvage};
     pub use crate::file::verify::verify_with_progress;
     #[cfg(feature = "datafusion")]
     pub use crate::table::chunk_list::{chunk_list_schema, list_chunks};
+    #[cfg(feature = "cloud")]
+    pub use crate::table::cloud::CloudStores;
     #[cfg(feature = "datafusion")]
     pub use crate::table::compact::{Compacted, compact};
     #[cfg(feature = "datafusion")]

@@ -35,7 +35,7 @@ pub enum Command {
     /// Show a timepack file's columns, codecs and sizes
     #[command(after_help = "Example:\n  timepack inspect meters.timepack")]
     Inspect(Inspect),
-    /// Check every checksum and decode every value of a file, or of a folder's files
+    /// Check every checksum, value and statistic of a file, or of a folder's files
     #[command(after_help = "Example:\n  timepack verify meters/")]
     Verify(Verify),
     /// Merge a folder's small files, and restore their series order
@@ -46,6 +46,14 @@ pub enum Command {
         after_help = "Example:\n  timepack compare meters.parquet --columns --svg meters.svg"
     )]
     Compare(Compare),
+    /// Plan a cluster's queries, and hand their tasks to executors
+    #[cfg(feature = "cluster")]
+    #[command(after_help = "Example:\n  timepack scheduler --port 50050")]
+    Scheduler(crate::cluster::scheduler::Scheduler),
+    /// Run the tasks of a cluster's scheduler
+    #[cfg(feature = "cluster")]
+    #[command(after_help = "Example:\n  timepack executor --scheduler 127.0.0.1:50050")]
+    Executor(crate::cluster::executor::Executor),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(timepack completions bash)")]
     Completions { shell: clap_complete::Shell },
@@ -169,6 +177,12 @@ pub struct Unpack {
     /// In CSV, put ' before text that a spreadsheet would run as a formula
     #[arg(long)]
     pub escape_formulas: bool,
+    /// Recover the intact rows of a damaged or unfinished file, and list those that are lost
+    #[arg(long)]
+    pub salvage: bool,
+    /// Also recover rows that are damaged in only some columns, with nulls there
+    #[arg(long, requires = "salvage")]
+    pub keep_partial_rows: bool,
     /// Replace OUT if it exists
     #[arg(long)]
     pub force: bool,
@@ -213,6 +227,10 @@ pub struct Sql {
     /// Print each statement's planning and execution time on standard error
     #[arg(long)]
     pub timing: bool,
+    /// Run queries on the cluster that has this scheduler
+    #[cfg(feature = "cluster")]
+    #[arg(long, value_name = "HOST:PORT")]
+    pub cluster: Option<crate::cluster::Address>,
     #[command(flatten)]
     pub csv: CsvOptions,
 }

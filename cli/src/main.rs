@@ -2,6 +2,8 @@
 
 mod advice;
 mod arguments;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod compact;
 mod compare;
 mod csv_tables;
@@ -50,6 +52,10 @@ fn main() -> ExitCode {
         Command::Compare(arguments) => compare::run(&arguments),
         Command::Inspect(arguments) => inspect::run(&arguments),
         Command::Verify(arguments) => verify::run(&arguments),
+        #[cfg(feature = "cluster")]
+        Command::Scheduler(arguments) => cluster::scheduler::run(&arguments),
+        #[cfg(feature = "cluster")]
+        Command::Executor(arguments) => cluster::executor::run(&arguments),
     });
     match outcome {
         Err(error) if !is_closed_pipe(&error) => {

@@ -17,10 +17,20 @@ use crate::input::Seekable;
 use crate::text_output::{TextFormat, TextOutput};
 use crate::{csv_tables, shell, stores, tell};
 
-pub fn run(arguments: &Sql) -> Result<()> {
+#[cfg_attr(not(feature = "cluster"), expect(unused_variables))]
+fn new_session(arguments: &Sql) -> Result<SessionContext> {
+    #[cfg(feature = "cluster")]
+    if let Some(scheduler) = &arguments.cluster {
+        return crate::cluster::client::connect(scheduler);
+    }
     let config = SessionConfig::new().with_information_schema(true);
     let session = SessionContext::new_with_config_rt(config, stores::environment()?);
     timepack::install(&session)?;
+    Ok(session)
+}
+
+pub fn run(arguments: &Sql) -> Result<()> {
+    let session = new_session(arguments)?;
     timepack_udfs::install(&session)?;
     csv_tables::install(&session, &arguments.csv);
     let engine = Engine { session: session.enable_url_table(), arguments: arguments.clone() };

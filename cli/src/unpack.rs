@@ -1,5 +1,6 @@
 //! `timepack unpack`.
 
+use std::io::{self, BufWriter, Write};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
@@ -10,20 +11,22 @@ use arrow::ipc::writer::FileWriter;
 use parquet::arrow::ArrowWriter;
 use parquet::basic::{Compression, ZstdLevel};
 use parquet::file::properties::WriterProperties;
-use timepack::internal::Dictionaries;
+use tempfile::{NamedTempFile, TempPath};
+use timepack::internal::{Dictionaries, salvage};
 use timepack::{ReadOptions, Reader};
 
 use crate::arguments::{RowFormat, Unpack};
 use crate::input::Seekable;
 use crate::place::{NewFile, check_may_write};
 use crate::text_output::{TextFormat, TextOutput};
-use crate::{contain_panic, progress, tell};
+use crate::{contain_panic, progress, tell, units};
 
 pub fn run(arguments: &Unpack) -> Result<()> {
     let (path, format) = &arguments.output;
     check_may_write(path, arguments.force)?;
     let input = Seekable::open(&arguments.input)?;
-    let reader = Reader::open(&input.path)?;
+    let salvaged = arguments.salvage.then(|| salvage_to_file(&input, arguments)).transpose()?;
+    let reader = Reader::open(salvaged.as_deref().unwrap_or(&input.path))?;
     let write = || {
         let mut file = NewFile::create(path)?;
         match format {
@@ -39,6 +42,18 @@ pub fn run(arguments: &Unpack) -> Result<()> {
         file.publish(arguments.force)
     };
     contain_panic(write).with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// A sound file of what is intact in `input`. The rest is listed.
+fn salvage_to_file(input: &Seekable, arguments: &Unpack) -> Result<TempPath> {
+    let mut sound = NamedTempFile::new()?;
+    let (rows, losses) =
+        salvage(&input.path, BufWriter::new(&mut sound), arguments.keep_partial_rows)?;
+    // The rows are wanted even if nobody reads the list.
+    losses.iter().for_each(|loss| _ = writeln!(io::stdout(), "lost: {loss}"));
+    let verdict = if losses.is_empty() { "none is lost" } else { "the losses are listed above" };
+    tell(format_args!("{}: recovered {}; {verdict}", input.name, units::rows(rows)));
+    Ok(sound.into_temp_path())
 }
 
 fn read_rows(reader: &Reader) -> Result<impl Iterator<Item = Result<RecordBatch>>> {

@@ -33,7 +33,8 @@ pub struct PageStats {
 }
 
 impl PageStats {
-    pub(crate) fn of(keys: &[u64], number_type: NumberType, simd: SimdPath) -> Self {
+    #[doc(hidden)]
+    pub fn of(keys: &[u64], number_type: NumberType, simd: SimdPath) -> Self {
         let (lowest, highest) = number_type.key_range();
         dispatch!(simd, |_simd| {
             let (mut least, mut greatest) = extremes(keys);

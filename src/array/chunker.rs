@@ -12,6 +12,8 @@ const COLUMN_BUDGET: usize = 16 << 20;
 /// The Arrow bytes across all columns, which bounds the writer's memory on wide tables.
 const ROWS_BUDGET: usize = 128 << 20;
 
+const MOST_VALUE_BYTES: usize = 1 << 30;
+
 /// So many pieces, each of fewer rows than that, are joined.
 const TINY_PIECE: usize = 64;
 
@@ -112,6 +114,9 @@ impl Chunker {
         }
         if len == 0 {
             return Ok(0);
+        }
+        if len == 1 && sizes(1).any(|bytes| bytes > MOST_VALUE_BYTES) {
+            return Err(Error::invalid("one value takes more than 1 GiB; store it in parts"));
         }
 
         let absorb = |(array, column): (&ArrayRef, &mut Column)| {

@@ -9,7 +9,7 @@ use super::column_codec::ColumnCodec;
 use super::kind::Kind;
 use super::stats::Stats;
 use super::stats_coder::StatsCoder;
-use crate::error::ensure;
+use crate::error::{ensure, ensure_checksum};
 use crate::{Error, Result};
 
 /// Text is stored as ranks of this type in the chunk's dictionary.
@@ -102,7 +102,7 @@ impl Part {
     }
 
     pub fn verify(&self, bytes: &[u8]) -> Result<()> {
-        ensure(crc32fast::hash(bytes) == self.checksum, "a checksum does not match")
+        ensure_checksum(self.checksum, crc32fast::hash(bytes), "a checksum does not match")
     }
 }
 
@@ -135,7 +135,7 @@ impl Contents {
         let len =
             listing.len() + self.header.len() + self.pages.iter().map(Vec::len).sum::<usize>() + 16;
         if len > MOST_CHUNK_BYTES {
-            return Err(Error::invalid("one value takes more than 4 GiB"));
+            return Err(Error::invalid("a chunk would take more than 4 GiB"));
         }
         let mut chunk = Vec::with_capacity(len);
         chunk.extend(crc32fast::hash(&listing).to_le_bytes());
@@ -163,8 +163,9 @@ impl Directory {
         let mut input = Cursor::new(bytes);
         let checksum = u32::from_le_bytes(input.array()?);
         let listing = input.section()?;
-        ensure(
-            crc32fast::hash(listing) == checksum,
+        ensure_checksum(
+            checksum,
+            crc32fast::hash(listing),
             "the page directory's checksum does not match",
         )?;
         let directory_len = bytes.len() - input.rest().len();

@@ -179,8 +179,14 @@ impl EncodedArray {
 
     /// `len` values from `offset`.
     pub fn slice(&self, offset: usize, len: usize) -> Result<ArrayRef> {
+        self.slice_within(offset, len, &mut { usize::MAX })
+    }
+
+    /// As [`EncodedArray::slice`], but it takes the memory that it uses off `budget`, or fails.
+    #[doc(hidden)]
+    pub fn slice_within(&self, offset: usize, len: usize, budget: &mut usize) -> Result<ArrayRef> {
         self.check_range(offset, len)?;
-        self.read_ranges(std::iter::once(offset..offset + len))
+        self.read_ranges(std::iter::once(offset..offset + len), budget)
     }
 
     /// The values at `indexes`, which may repeat and be in any order.
@@ -188,6 +194,7 @@ impl EncodedArray {
         let (ranges, order) = take_in_order(indexes, self.len() as u64)?;
         let distinct = self.read_ranges(
             ranges.into_iter().map(|range| range.start as usize..range.end as usize),
+            &mut { usize::MAX },
         )?;
         Ok(arrow::compute::take(&distinct, &order, None)?)
     }
@@ -202,7 +209,9 @@ impl EncodedArray {
             )));
         }
         let mask = if mask.null_count() > 0 { prep_null_mask_filter(mask) } else { mask.clone() };
-        self.read_ranges(mask.values().set_slices().map(|(start, end)| start..end))
+        self.read_ranges(mask.values().set_slices().map(|(start, end)| start..end), &mut {
+            usize::MAX
+        })
     }
 
     /// Whether `predicate`, in which this column is number 0, is true of each value.
@@ -240,7 +249,11 @@ impl EncodedArray {
     }
 
     /// Decodes ascending `ranges`.
-    fn read_ranges(&self, ranges: impl Iterator<Item = Range<usize>>) -> Result<ArrayRef> {
+    fn read_ranges(
+        &self,
+        ranges: impl Iterator<Item = Range<usize>>,
+        budget: &mut usize,
+    ) -> Result<ArrayRef> {
         let mut by_chunk: Vec<(usize, Vec<Range<usize>>)> = Vec::new();
         for mut range in ranges {
             while !range.is_empty() {
@@ -257,12 +270,26 @@ impl EncodedArray {
             }
         }
         let read = |(chunk, ranges): (usize, Vec<Range<usize>>)| {
-            with_workspace(|workspace| {
+            let part = with_workspace(|workspace| {
                 self.chunks[chunk].read(&PageRows::of_ranges(ranges), workspace)
-            })
+            });
+            let place = format_args!("column {:?}, chunk {chunk}", self.field.name());
+            let part = part.map_err(|error| error.within(place))?;
+            *budget = (budget.checked_sub(own_bytes(&part))).ok_or_else(|| {
+                Error::invalid("the values take too much memory; read fewer at once")
+            })?;
+            Ok(part)
         };
         let parts: Vec<ArrayRef> = by_chunk.into_iter().map(read).collect::<Result<_>>()?;
         if parts.is_empty() { Ok(new_empty_array(self.field.data_type())) } else { join(&parts) }
+    }
+}
+
+/// The memory of `array`, less what views and keys share with their chunk's dictionary.
+fn own_bytes(array: &dyn Array) -> usize {
+    match array.data_type() {
+        DataType::Utf8View | DataType::BinaryView | DataType::Dictionary(..) => 16 * array.len(),
+        _ => array.to_data().get_slice_memory_size().unwrap_or(0),
     }
 }
 

@@ -10,6 +10,7 @@ use arrow::datatypes::{DataType, Field, Schema, TimeUnit};
 use arrow::ipc::convert::{IpcSchemaEncoder, fb_to_schema};
 use arrow::ipc::writer::DictionaryTracker;
 use base64::prelude::{BASE64_STANDARD, Engine};
+use flatbuffers::VerifierOptions;
 use serde_json::{Value, json};
 
 use super::dictionaries::child_types;
@@ -124,6 +125,13 @@ fn describe(logical: &Field) -> Value {
     description
 }
 
+/// Limits for a flatbuffer that Arrow wrote. A hostile one could reuse its parts, and so stand for a
+/// schema far larger than itself.
+pub(super) fn unshared(bytes: &[u8]) -> VerifierOptions {
+    let max_apparent_size = 16 * bytes.len();
+    VerifierOptions { max_tables: bytes.len(), max_apparent_size, ..VerifierOptions::default() }
+}
+
 /// The logical field called `name` that extension `metadata` describes.
 pub(crate) fn parse(name: &str, metadata: &str) -> Result<Field> {
     let mut description: Value = serde_json::from_str(metadata).map_err(Error::damaged)?;
@@ -138,7 +146,8 @@ pub(crate) fn parse(name: &str, metadata: &str) -> Result<Field> {
     let encoded =
         description["ipc"].as_str().ok_or_else(|| Error::unknown("description of a column"))?;
     let bytes = BASE64_STANDARD.decode(encoded).map_err(Error::damaged)?;
-    let schema = arrow::ipc::root_as_schema(&bytes).map_err(Error::damaged)?;
+    let schema =
+        arrow::ipc::root_as_schema_with_opts(&unshared(&bytes), &bytes).map_err(Error::damaged)?;
     let schema = contain_panic(|| Ok(fb_to_schema(schema)), Error::damaged)?;
     let field = schema.fields().first().ok_or_else(|| Error::damaged("a column has no type"))?;
     Ok(field.as_ref().clone().with_name(name))

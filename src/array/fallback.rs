@@ -6,16 +6,20 @@ use arrow::array::{
     Array, ArrayData, ArrayRef, AsArray, MutableArrayData, RecordBatch, make_array,
 };
 use arrow::datatypes::{DataType, Field, Schema};
-use arrow::ipc::MetadataVersion;
 use arrow::ipc::reader::StreamReader;
 use arrow::ipc::writer::{IpcWriteOptions, StreamWriter};
+use arrow::ipc::{FieldNode, MetadataVersion, root_as_message_with_opts};
 use timepack_codecs::{Level, PAGE_LEN};
 
 use super::directory::{Contents, Layout};
-use super::stats::{Bounds, Stats};
+use super::extension::unshared;
+use super::stats::Stats;
 use super::zstd_frame;
 use crate::error::{contain_panic, ensure};
 use crate::{Error, Result};
+
+/// Items of the type `Null` take no bytes, so nothing else bounds their number.
+const MOST_ITEMS: i64 = i32::MAX as i64;
 
 pub(super) fn encode(field: &Field, pages: &[ArrayRef], level: Level) -> Result<Contents> {
     let schema = Arc::new(Schema::new(vec![Field::new("", field.data_type().clone(), true)]));
@@ -27,10 +31,7 @@ pub(super) fn encode(field: &Field, pages: &[ArrayRef], level: Level) -> Result<
         writer.write(&RecordBatch::try_new(schema.clone(), vec![page])?)?;
         zstd_frame::compress(&writer.into_inner()?, level)
     };
-    let stats = |page: &ArrayRef| {
-        let (rows, nulls) = (page.len() as u64, page.logical_null_count() as u64);
-        Stats { rows, nulls, bounds: Bounds::Unknown, ..Stats::default() }
-    };
+    let stats = |page: &ArrayRef| Stats::of_unknown(page.len(), page.logical_null_count());
     Ok(Contents {
         layout: Layout::Fallback,
         header: Vec::new(),
@@ -72,8 +73,27 @@ fn shed_unused(data: ArrayData, keeps_dictionaries: bool) -> Result<ArrayData> {
     }
 }
 
+/// Arrow's reader allocates whatever a message says that it needs, so that is checked first.
+fn check_messages(mut stream: &[u8]) -> Option<()> {
+    loop {
+        let (len, rest) = stream.strip_prefix(&[0xff; 4])?.split_first_chunk()?;
+        let (header, rest) = rest.split_at_checked(u32::from_le_bytes(*len) as usize)?;
+        if header.is_empty() {
+            return Some(());
+        }
+        let message = root_as_message_with_opts(&unshared(header), header).ok()?;
+        let dictionary = || message.header_as_dictionary_batch()?.data();
+        if let Some(batch) = message.header_as_record_batch().or_else(dictionary) {
+            let is_modest = |node: &FieldNode| (0..=MOST_ITEMS).contains(&node.length());
+            (batch.compression().is_none() && batch.nodes()?.iter().all(is_modest)).then_some(())?;
+        }
+        stream = rest.get(usize::try_from(message.bodyLength()).ok()?..)?;
+    }
+}
+
 pub(super) fn decode(page: &[u8], data_type: &DataType, rows: u64) -> Result<ArrayRef> {
     let stream = zstd_frame::decompress(page)?;
+    check_messages(&stream).ok_or_else(|| Error::damaged("a page is not a plain IPC stream"))?;
     let read = || {
         StreamReader::try_new(stream.as_slice(), None)
             .and_then(|mut reader| reader.next().transpose())

@@ -123,8 +123,11 @@ pub(crate) fn from_numbers(
 
 /// The key of every slot of an array whose numbers are of `number_type`, null slots included.
 pub(crate) fn to_keys(array: &dyn Array, number_type: NumberType) -> Vec<u64> {
-    let values = to_numbers(array);
-    with_number!(number_type, |T| values
+    keys_of(&to_numbers(array), number_type)
+}
+
+pub(crate) fn keys_of(numbers: &Buffer, number_type: NumberType) -> Vec<u64> {
+    with_number!(number_type, |T| numbers
         .typed_data::<T>()
         .iter()
         .map(|value| value.to_key())

@@ -1,6 +1,7 @@
 //! Arrow arrays to chunks and back, and the kernels that work on chunks.
 
 pub(crate) mod aggregate;
+mod audit;
 pub(crate) mod chunk;
 pub(crate) mod chunker;
 pub(crate) mod column_codec;

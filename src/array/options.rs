@@ -17,14 +17,14 @@ use crate::{Container, Error, Result};
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct WriteOptions {
-    level: Level,
+    pub(crate) level: Level,
     pub(crate) container: Container,
-    codec: Option<String>,
-    column_codecs: Vec<(String, String)>,
-    time: Option<String>,
-    series: Vec<String>,
-    max_errors: Vec<(String, f64)>,
-    tsxor_window: Option<u8>,
+    pub(crate) codec: Option<String>,
+    pub(crate) column_codecs: Vec<(String, String)>,
+    pub(crate) time: Option<String>,
+    pub(crate) series: Vec<String>,
+    pub(crate) max_errors: Vec<(String, f64)>,
+    pub(crate) tsxor_window: Option<u8>,
     ammmo_model: Option<AmmmoModel>,
 }
 

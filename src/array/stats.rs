@@ -92,6 +92,11 @@ impl Stats {
         }
     }
 
+    /// For a type that has no order.
+    pub fn of_unknown(rows: usize, nulls: usize) -> Self {
+        Self { rows: rows as u64, nulls: nulls as u64, bounds: Bounds::Unknown, ..Self::default() }
+    }
+
     /// The rows that are not null.
     pub fn values(&self) -> u64 {
         self.rows - self.nulls

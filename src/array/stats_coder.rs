@@ -4,8 +4,8 @@ use timepack_codecs::wire::{Cursor, put_section, put_signed, put_varint};
 use timepack_codecs::{Number, NumberType, Sum};
 
 use super::stats::{Bounds, Stats, TextBounds};
-use crate::Result;
 use crate::error::ensure;
+use crate::{Error, Result};
 
 const BOUNDS: u8 = 0b11;
 const EMPTY: u8 = 0;
@@ -17,6 +17,7 @@ const NEGATIVE_NAN: u8 = 1 << 3;
 const POSITIVE_NAN: u8 = 1 << 4;
 const SORTED: u8 = 1 << 5;
 const HAS_SUM: u8 = 1 << 6;
+const RESERVED: u8 = 1 << 7;
 
 /// Writes or reads entries in order. Each least value is stored against the one before.
 pub(crate) struct StatsCoder {
@@ -110,6 +111,9 @@ impl StatsCoder {
 
     pub fn read(&mut self, input: &mut Cursor, rows: u64) -> Result<Stats> {
         let flags = input.byte()?;
+        if flags & RESERVED != 0 {
+            return Err(Error::unknown("flag in the statistics"));
+        }
         let nulls = if flags & HAS_NULLS != 0 { input.varint()? } else { 0 };
         ensure(nulls <= rows, "more nulls than rows")?;
         let bounds = match (flags & BOUNDS, self.number_type) {

@@ -10,7 +10,7 @@ use super::root::{Root, advance, stats_coder};
 use crate::Result;
 use crate::array::encode::EncodedChunk;
 use crate::array::stats::Stats;
-use crate::error::ensure;
+use crate::error::ensure_checksum;
 
 #[derive(Debug)]
 pub(crate) struct Entry {
@@ -50,7 +50,11 @@ pub(super) fn read_entries(
 ) -> Result<Arc<[Entry]>> {
     let (field, stripe) = (root.schema.field(column), &root.stripes[stripe]);
     let place = &stripe.columns[column];
-    ensure(crc32fast::hash(bytes) == place.checksum, "the checksum of the index does not match")?;
+    ensure_checksum(
+        place.checksum,
+        crc32fast::hash(bytes),
+        "the checksum of the index does not match",
+    )?;
     let (input, mut coder, mut next) = (&mut Cursor::new(bytes), stats_coder(field), place.data);
     let read_entry = |&rows: &usize| {
         let (start, end) = (next, advance(next, input, size)?);

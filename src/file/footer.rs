@@ -8,7 +8,7 @@ use bytes::Bytes;
 
 use super::ipc::{END_OF_STREAM, MAGIC};
 use super::parquet_footer;
-use super::root::Root;
+use super::root::{MOST_COLUMNS, MOST_SCHEMA_BYTES, Root, schema_bytes};
 use super::source::Source;
 use crate::array::extension::METADATA_KEY;
 use crate::error::ensure;
@@ -85,6 +85,13 @@ impl<'a> Footer<'a> {
         };
         let fields = schema.and_then(|schema| schema.fields()).into_iter().flatten();
         Self { container, metadata, fields: fields.filter_map(field).collect() }
+    }
+
+    /// Columns may share their strings, so a small footer can describe a huge schema.
+    pub fn check_limits(&self) -> Result<()> {
+        let is_small =
+            self.fields.len() <= MOST_COLUMNS && schema_bytes(&self.fields) <= MOST_SCHEMA_BYTES;
+        ensure(is_small, "the schema is larger than any file's")
     }
 
     fn of_arrow(bytes: &'a [u8]) -> Result<Self> {

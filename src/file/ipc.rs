@@ -13,13 +13,14 @@ use flatbuffers::{FlatBufferBuilder, UnionWIPOffset, WIPOffset};
 
 use super::framing::StripeRows;
 use super::ipc_schema::build_schema;
+use super::root::{SCHEMA_KEY, describe_fields, schema_checksum};
 use super::tally::Tally;
 use crate::Result;
 
 pub(super) const MAGIC: &[u8; 6] = b"ARROW1";
 pub(super) const END_OF_STREAM: [u8; 8] = [0xff, 0xff, 0xff, 0xff, 0, 0, 0, 0];
-const CONTINUATION: [u8; 4] = [0xff; 4];
-const ALIGNMENT: u64 = 8;
+pub(super) const CONTINUATION: [u8; 4] = [0xff; 4];
+pub(super) const ALIGNMENT: u64 = 8;
 
 /// One column of a record batch: its null count and its buffers, each given as parts laid end to end.
 struct BatchColumn<'a> {
@@ -59,13 +60,14 @@ fn encapsulate(
     header_type: MessageHeader,
     header: WIPOffset<UnionWIPOffset>,
     body_len: u64,
+    metadata: Option<HashMap<String, String>>,
 ) -> Vec<u8> {
     let arguments = ipc::MessageArgs {
         version: MetadataVersion::V5,
         header_type,
         header: Some(header),
         bodyLength: body_len as i64,
-        custom_metadata: None,
+        custom_metadata: metadata.map(|metadata| metadata_to_fb(&mut builder, &metadata)),
     };
     let message = ipc::Message::create(&mut builder, &arguments);
     builder.finish(message, None);
@@ -75,15 +77,22 @@ fn encapsulate(
     [&CONTINUATION, &(padded_len as u32).to_le_bytes(), message, padding].concat()
 }
 
-pub(super) fn schema_message(schema: &Schema) -> Result<Vec<u8>> {
+pub(super) fn schema_message(
+    schema: &Schema,
+    metadata: Option<HashMap<String, String>>,
+) -> Result<Vec<u8>> {
     let mut builder = FlatBufferBuilder::new();
     let header = build_schema(&mut builder, schema)?.as_union_value();
-    Ok(encapsulate(builder, MessageHeader::Schema, header, 0))
+    Ok(encapsulate(builder, MessageHeader::Schema, header, 0, metadata))
 }
 
 impl<W: Write> IpcWriter<W> {
     pub fn new(tally: Tally<W>, schema: Schema) -> Result<Self> {
-        let message = schema_message(&schema)?;
+        let chunk_fields =
+            schema.fields().iter().filter(|field| field.extension_type_name().is_some());
+        let chunk_fields: Vec<_> = chunk_fields.map(|field| field.as_ref().clone()).collect();
+        let checksum = schema_checksum(&describe_fields(&chunk_fields));
+        let message = schema_message(&schema, Some([(SCHEMA_KEY.into(), checksum)].into()))?;
         let mut writer = Self { tally, schema, blocks: Vec::new() };
         writer.put_padded(&[MAGIC])?;
         writer.tally.put(&message)?;
@@ -134,7 +143,13 @@ impl<W: Write> IpcWriter<W> {
         let header = ipc::RecordBatch::create(&mut builder, &arguments).as_union_value();
 
         let start = self.tally.position();
-        self.tally.put(&encapsulate(builder, MessageHeader::RecordBatch, header, body_len))?;
+        self.tally.put(&encapsulate(
+            builder,
+            MessageHeader::RecordBatch,
+            header,
+            body_len,
+            None,
+        ))?;
         let body_start = self.tally.position();
         self.blocks.push(Block::new(start as i64, (body_start - start) as i32, body_len as i64));
         columns

@@ -20,6 +20,7 @@ pub(crate) mod reader;
 #[cfg(feature = "datafusion")]
 pub(crate) mod rollup;
 pub(crate) mod root;
+pub(crate) mod salvage;
 pub(crate) mod scan;
 pub(crate) mod selector;
 mod source;

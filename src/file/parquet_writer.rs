@@ -131,7 +131,7 @@ impl<W: Write> ParquetWriter<W> {
     /// Writes the footer with `metadata`, and returns the output and its length.
     pub fn finish(mut self, metadata: &HashMap<String, String>) -> Result<(W, u64)> {
         let mut pairs = BTreeMap::from_iter(metadata.clone());
-        let schema = BASE64_STANDARD.encode(schema_message(&self.schema)?);
+        let schema = BASE64_STANDARD.encode(schema_message(&self.schema, None)?);
         pairs.insert(ARROW_SCHEMA_META_KEY.into(), schema);
         pairs.insert(DATA_LEN_KEY.into(), self.tally.position().to_string());
         for (key, value) in pairs {

@@ -2,12 +2,12 @@
 
 use std::collections::VecDeque;
 use std::sync::mpsc::{Receiver, sync_channel};
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow::array::{Array, ArrayRef};
 use arrow::datatypes::Fields;
 use rayon::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
+use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::order::ascends;
 use crate::array::chunker::ChunkRows;
@@ -18,13 +18,17 @@ use crate::{Error, Result};
 /// The Arrow bytes that may be with the workers once a write returns.
 const BYTE_BUDGET: usize = 128 << 20;
 
-/// Not rayon's global pool: a caller that waits on one of its threads could starve the work.
-static POOL: LazyLock<Result<ThreadPool, ThreadPoolBuildError>> = LazyLock::new(|| {
-    ThreadPoolBuilder::new().thread_name(|index| format!("timepack-{index}")).build()
-});
-
+/// Not rayon's global pool: a caller that waits on one of its threads could starve the work. A forked
+/// process inherits none of the threads, so it starts its own.
 fn pool() -> Result<&'static ThreadPool> {
-    POOL.as_ref().map_err(|error| std::io::Error::other(error.to_string()).into())
+    static POOL: Mutex<Option<(u32, &ThreadPool)>> = Mutex::new(None);
+    let (mut known, process) =
+        (POOL.lock().unwrap_or_else(PoisonError::into_inner), std::process::id());
+    if let Some((_, pool)) = known.filter(|known| known.0 == process) {
+        return Ok(pool);
+    }
+    let pool = ThreadPoolBuilder::new().thread_name(|index| format!("timepack-{index}")).build();
+    Ok(known.insert((process, Box::leak(Box::new(pool.map_err(std::io::Error::other)?)))).1)
 }
 
 /// The chunk of each column for some rows.

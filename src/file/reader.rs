@@ -1,10 +1,9 @@
 //! The blocking reader and the async one.
 
 use std::fmt;
-use std::fs::File;
 use std::path::Path;
 use std::pin::Pin;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use arrow::array::{RecordBatch, RecordBatchReader};
@@ -20,7 +19,7 @@ use super::open_file::{OpenFile, Source};
 use super::scan::Scan;
 use super::take::take_rows;
 use super::verify::verify_with_progress;
-use crate::{Error, ReadOptions, Result, ScanCounts};
+use crate::{ReadOptions, Result, ScanCounts};
 
 /// Reads a file in an object store, by byte range. Clones share the index.
 #[derive(Clone, Debug)]
@@ -48,7 +47,7 @@ impl AsyncReader {
         describe(&self.0).await
     }
 
-    /// Checks every checksum and decodes every value.
+    /// Checks every checksum, decodes every value, and compares the statistics with them.
     pub async fn verify(&self) -> Result<()> {
         verify_with_progress(self, &|_| {}).await
     }
@@ -126,7 +125,7 @@ impl From<Reader> for AsyncReader {
 }
 
 /// Runs a read of a local or in-memory source, which never has to wait.
-fn at_once<T>(read: impl Future<Output = Result<T>>) -> Result<T> {
+pub(super) fn at_once<T>(read: impl Future<Output = Result<T>>) -> Result<T> {
     read.now_or_never()
         .unwrap_or_else(|| Err(std::io::Error::from(std::io::ErrorKind::WouldBlock).into()))
 }
@@ -135,11 +134,8 @@ impl Reader {
     /// Opens the file at `path`.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let name = path.as_ref().display().to_string();
-        let opened = File::open(path).and_then(|file| Ok((file.metadata()?.len(), file)));
-        let (size, file) = opened.map_err(|error| Error::from(error).within(&name))?;
-        at_once(OpenFile::open(name, Source::Local(Mutex::new(file)), size))
-            .map(AsyncReader)
-            .map(Self)
+        let (source, size) = Source::open(path.as_ref()).map_err(|error| error.within(&name))?;
+        at_once(OpenFile::open(name, source, size)).map(AsyncReader).map(Self)
     }
 
     /// Opens a file that is already in memory.
@@ -166,7 +162,7 @@ impl Reader {
         at_once(self.0.info())
     }
 
-    /// Checks every checksum and decodes every value.
+    /// Checks every checksum, decodes every value, and compares the statistics with them.
     pub fn verify(&self) -> Result<()> {
         at_once(self.0.verify())
     }
@@ -182,7 +178,7 @@ impl Reader {
     }
 }
 
-/// The batches of a [`Reader`]. Its errors convert back to [`Error`] with their kind intact.
+/// The batches of a [`Reader`]. Its errors convert back to [`Error`](crate::Error) with their kind intact.
 #[derive(Debug)]
 pub struct Batches(BatchStream);
 

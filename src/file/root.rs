@@ -10,16 +10,23 @@ use timepack_codecs::CHUNK_LEN;
 use timepack_codecs::wire::{Cursor, put_section, put_varint};
 
 use super::footer::Footer;
+use super::stripe::MOST_CHUNKS;
 use crate::array::extension;
 use crate::array::kind::Kind;
 use crate::array::stats::Stats;
 use crate::array::stats_coder::StatsCoder;
-use crate::error::ensure;
+use crate::error::{ensure, ensure_checksum};
 use crate::{Container, Error, ErrorKind, Result};
 
 pub(super) const VERSION_KEY: &str = "timepack.version";
 pub(super) const ROOT_KEY: &str = "timepack.root";
+/// In the message that opens an Arrow file, whose schema is all that a file without a footer has.
+pub(super) const SCHEMA_KEY: &str = "timepack.schema";
 const VERSION: &str = "1";
+
+pub(super) const MOST_COLUMNS: usize = 32_768;
+/// Of all the columns' names and extension metadata.
+pub(super) const MOST_SCHEMA_BYTES: usize = 64 << 20;
 
 /// Where one column of one stripe is.
 #[derive(Clone, Debug)]
@@ -88,6 +95,22 @@ fn checksum(fields: &[(&str, &str)], body: &[u8]) -> u32 {
     hasher.update(&schema);
     hasher.update(body);
     hasher.finalize()
+}
+
+/// The value of [`SCHEMA_KEY`]. It covers the version, which only the footer states.
+pub(super) fn schema_checksum(fields: &[(&str, &str)]) -> String {
+    format!("{:08x}", checksum(fields, VERSION.as_bytes()))
+}
+
+/// The name and extension metadata of each of the chunk columns `fields`.
+pub(super) fn describe_fields(fields: &[Field]) -> Vec<(&str, &str)> {
+    let describe =
+        |field| (Field::name(field).as_str(), field.extension_type_metadata().unwrap_or_default());
+    fields.iter().map(describe).collect()
+}
+
+pub(super) fn schema_bytes(fields: &[(&str, &str)]) -> usize {
+    fields.iter().map(|field| field.0.len() + field.1.len()).sum()
 }
 
 fn put_list<T>(
@@ -169,12 +192,7 @@ impl Root {
             }
         });
 
-        let fields: Vec<_> = fields
-            .iter()
-            .map(|field| {
-                (field.name().as_str(), field.extension_type_metadata().unwrap_or_default())
-            })
-            .collect();
+        let fields = describe_fields(fields);
         let root =
             BASE64_STANDARD.encode([&checksum(&fields, &body).to_le_bytes()[..], &body].concat());
         HashMap::from([(VERSION_KEY.into(), VERSION.into()), (ROOT_KEY.into(), root)])
@@ -200,8 +218,10 @@ impl Root {
             .map_err(|_| Error::damaged("the index is not base64"))?;
         let input = &mut Cursor::new(&bytes);
         let stored = u32::from_le_bytes(input.array()?);
-        ensure(
-            stored == checksum(&footer.fields, input.rest()),
+        footer.check_limits()?;
+        ensure_checksum(
+            stored,
+            checksum(&footer.fields, input.rest()),
             "the checksum of the schema and index does not match",
         )?;
         if let Some(feature) = read_list(input, read_text)?.first() {
@@ -256,6 +276,7 @@ fn read_stripe(
     size: u64,
 ) -> Result<(Vec<usize>, Vec<StripeColumn>)> {
     let chunk_rows = read_list(input, |input| Ok(CHUNK_LEN - input.count(CHUNK_LEN - 1)?))?;
+    ensure((1..=MOST_CHUNKS).contains(&chunk_rows.len()), "a stripe has an impossible length")?;
     let rows = chunk_rows.iter().sum::<usize>() as u64;
     let (mut data, mut entries_end) = (0, 0);
     let read_column = |coder: &mut StatsCoder| {

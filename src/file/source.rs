@@ -25,6 +25,13 @@ pub(crate) enum Source {
 }
 
 impl Source {
+    /// A local file, and its size.
+    pub fn open(path: &std::path::Path) -> Result<(Self, u64)> {
+        let file = File::open(path)?;
+        let size = file.metadata()?.len();
+        Ok((Self::Local(Mutex::new(file)), size))
+    }
+
     /// The bytes of `ranges`, which lie within the file, and how many bytes were read for them.
     pub async fn fetch(&self, ranges: &[Range<u64>]) -> Result<(Vec<Bytes>, u64)> {
         let mut merged = ranges.to_vec();

@@ -14,7 +14,7 @@ use crate::array::encode::EncodedChunk;
 use crate::array::kind::{Kind, from_keys};
 use crate::array::stats::{Bounds, Stats};
 
-const MOST_CHUNKS: usize = 16;
+pub(super) const MOST_CHUNKS: usize = 16;
 const BYTE_BUDGET: usize = 64 << 20;
 
 /// The schema that other readers see.

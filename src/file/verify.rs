@@ -1,25 +1,98 @@
-//! Checking a whole file.
+//! Checking a whole file: its checksums, and that its index tells the truth.
 
+use arrow::array::ArrayRef;
+
+use super::candidate::{Candidate, Want, load};
 use super::footer::{Trailer, fetch};
 use super::open_file::OpenFile;
+use super::order::ascends;
+use super::selector::Selector;
 use super::tally::Tally;
-use crate::error::ensure;
-use crate::{AsyncReader, ReadOptions, Result};
+use crate::array::condition::Condition;
+use crate::array::evaluation::Chunks;
+use crate::array::kind::Kind;
+use crate::array::selection::PageRows;
+use crate::array::stats::Stats;
+use crate::array::workspace::with_workspace;
+use crate::error::{contain_panic, ensure};
+use crate::{AsyncReader, Error, Result};
 
 const READ_BYTES: u64 = 8 << 20;
 
-/// Decodes every value, which verifies the index and each chunk, and then checks the file's ID.
-/// `progress` is told the rows of each step.
+/// Decodes every value, compares the index with them, and then checks the file's ID. `progress` is
+/// told the rows of each step.
 pub async fn verify_with_progress(
     reader: &AsyncReader,
     progress: &(dyn Fn(u64) + Sync),
 ) -> Result<()> {
-    let file = &reader.0;
-    let mut scan = ReadOptions::new().scan(file)?;
-    while let Some(batch) = scan.next_batch().await? {
-        progress(batch.num_rows() as u64);
+    let (file, root) = (&reader.0, reader.0.root());
+    let columns: Vec<usize> = (0..root.schema.fields().len()).collect();
+    let rows = std::iter::once(0..root.rows()).collect();
+    let mut selector = Selector::new(file.clone(), &columns, Condition::Always(true), rows);
+    let mut audit = Audit { file, stripe: vec![Vec::new(); columns.len()], last_row: Vec::new() };
+    while let mut window = selector.next_window().await?
+        && !window.is_empty()
+    {
+        let mut wants = Vec::new();
+        for (candidate, pages) in window.iter().map(Candidate::pages).enumerate() {
+            wants.extend(columns.iter().map(|&column| Want { candidate, column, pages }));
+        }
+        load(&mut window, &wants, &mut selector.counts).await?;
+        for candidate in &window {
+            audit.check_statistics(candidate)?;
+            audit.check_order(candidate)?;
+            progress(candidate.len() as u64);
+        }
     }
     verify_id(file).await.map_err(|error| error.within(&file.name))
+}
+
+struct Audit<'a> {
+    file: &'a OpenFile,
+    /// For each column, the true statistics of the stripe's chunks so far.
+    stripe: Vec<Vec<Stats>>,
+    /// The order columns of the last row so far.
+    last_row: Vec<ArrayRef>,
+}
+
+impl Audit<'_> {
+    fn check_statistics(&mut self, candidate: &Candidate) -> Result<()> {
+        let root = self.file.root();
+        let stripe = &root.stripes[candidate.stripe];
+        for (column, chunks) in self.stripe.iter_mut().enumerate() {
+            let number_type = Kind::of(root.schema.field(column).data_type()).number_type();
+            let magnitude = |key| number_type.map_or(0.0, |known| known.to_f64(key).abs());
+            let mut check = || {
+                let actual = with_workspace(|workspace| candidate.chunk(column)?.audit(workspace))?;
+                let mut are_true = candidate.entry(column).stats.are_true_of(&actual, magnitude);
+                chunks.push(actual);
+                if chunks.len() == stripe.chunk_rows.len() {
+                    let actual = Stats::concat(&std::mem::take(chunks));
+                    are_true &= stripe.columns[column].stats.are_true_of(&actual, magnitude);
+                }
+                ensure(are_true, "the index's statistics are false")
+            };
+            check().map_err(|error| candidate.locate(column, error))?;
+        }
+        Ok(())
+    }
+
+    fn check_order(&mut self, candidate: &Candidate) -> Result<()> {
+        let every_row = PageRows::of_ranges(std::iter::once(0..candidate.len()));
+        let (mut keys, mut seams) = (Vec::new(), Vec::new());
+        let mut before = std::mem::take(&mut self.last_row).into_iter();
+        for &column in &self.file.root().order {
+            let key =
+                with_workspace(|workspace| candidate.chunk(column)?.read(&every_row, workspace))
+                    .map_err(|error| candidate.locate(column, error))?;
+            seams.extend(before.next().map(|before| vec![before, key.slice(0, 1)]));
+            self.last_row.push(key.slice(key.len() - 1, 1));
+            keys.push(vec![key]);
+        }
+        let check =
+            || ensure(ascends(&seams) && ascends(&keys), "the rows are not in the stated order");
+        contain_panic(check, Error::damaged).map_err(|error| error.within(&self.file.name))
+    }
 }
 
 /// The ID also covers the framing and the plain columns, which only other programs read.

@@ -10,14 +10,12 @@ use arrow::datatypes::{Field, SchemaRef};
 use super::atomic::AtomicFile;
 use super::framing::Framing;
 use super::pipeline::Pipeline;
-use super::root::Root;
+use super::root::{MOST_COLUMNS, MOST_SCHEMA_BYTES, Root, describe_fields, schema_bytes};
 use super::stripe::{PendingStripe, physical_schema};
 use crate::array::chunker::{ChunkRows, Chunker};
 use crate::array::encoded::check_column;
 use crate::array::extension::chunk_field;
 use crate::{Error, Result, WriteOptions};
-
-const MOST_COLUMNS: usize = 32_768;
 
 /// What a finished file holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,6 +66,11 @@ impl<W: Write> Writer<W> {
         }
         let chunk_fields: Vec<Field> =
             fields.iter().map(|field| chunk_field(field)).collect::<Result<_>>()?;
+        if schema_bytes(&describe_fields(&chunk_fields)) > MOST_SCHEMA_BYTES {
+            return Err(Error::invalid(
+                "the columns' names, types and metadata take more than 64 MiB",
+            ));
+        }
         let plan = options.plan(&fields)?;
         let order = plan.order();
         let root = Root {

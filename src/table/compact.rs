@@ -17,7 +17,7 @@ use object_store::{ObjectMeta, ObjectStoreExt};
 
 use super::cache::Files;
 use super::claim::Claim;
-use super::listing::{MERGED_MARK, find_replaced, list, names_one_file, new_file_name};
+use super::listing::{MERGED_MARK, find_replaced, list, names_one_file, new_stem};
 use super::output::{Finished, Output};
 use super::sort::sort_rows;
 use crate::file::open_file::OpenFile;
@@ -178,7 +178,8 @@ impl Compactor<'_> {
         let rows = RecordBatchStreamAdapter::new(root.schema.clone(), rows.err_into());
         let mut rows = sort_rows(Box::pin(rows), &order, self.context)?;
 
-        let path = folder.clone().join(new_file_name(MERGED_MARK, root.container));
+        let name = format!("{}{MERGED_MARK}.{}", new_stem(), root.container.extension());
+        let path = folder.clone().join(name);
         let mut output =
             Output::start(&self.files.store, path, root.schema.clone(), options).await?;
         let replaced = members.iter().map(|member| Replaced {

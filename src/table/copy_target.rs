@@ -40,7 +40,9 @@ fn redirect(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
                     copy.output_url
                 );
             }
-            copy.file_type = format_as_file_type(Arc::new(FormatFactory));
+            if format == "parquet" {
+                copy.file_type = format_as_file_type(Arc::new(FormatFactory));
+            }
             Ok(Transformed::yes(LogicalPlan::Copy(copy)))
         }
         LogicalPlan::Analyze(_) => plan.map_children(redirect),

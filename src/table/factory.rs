@@ -12,7 +12,7 @@ use datafusion::logical_expr::CreateExternalTable;
 
 use super::TimepackTable;
 use super::format::apply_options;
-use super::listing::has_extension;
+use super::listing::{has_extension, not_found};
 use super::provider::{Declared, partition_field};
 use crate::container::is_parquet_name;
 use crate::{Error, ErrorKind};
@@ -75,7 +75,7 @@ impl UrlTableFactory for PathTables {
         let may_be_plain = !is_ours && !location.is_collection();
         match TimepackTable::find(&self.0, vec![location], Declared::default()).await {
             Ok(Some(table)) => Ok(Some(Arc::new(table))),
-            Ok(None) if is_ours => plan_err!("no timepack file is at {name}"),
+            Ok(None) if is_ours => Err(not_found(name)),
             Ok(None) => Ok(None),
             Err(error) if may_be_plain && is_other_format(&error) => Ok(None),
             Err(error) => Err(error),

@@ -1,10 +1,11 @@
 //! Finding the files of a table. DataFusion caches listings for ever, so every query lists afresh.
 
+use std::fmt::Display;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use datafusion::common::exec_err;
 use datafusion::datasource::listing::ListingTableUrl;
-use datafusion::error::Result;
+use datafusion::error::{DataFusionError, Result};
 use futures::{TryStreamExt, future};
 use hashbrown::HashSet;
 use object_store::local::LocalFileSystem;
@@ -12,9 +13,9 @@ use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 
 use super::hive;
-use crate::Container;
 use crate::container::is_parquet_name;
 use crate::file::open_file::OpenFile;
+use crate::{Container, Error, ErrorKind};
 
 /// In the name of each file that a compaction writes.
 pub(super) const MERGED_MARK: &str = "-merged";
@@ -46,10 +47,15 @@ pub(super) fn names_one_file(location: &ListingTableUrl) -> bool {
     !location.is_collection() && has_extension(location.prefix().as_ref())
 }
 
-/// Names sort by age, and concurrent writers never pick the same one.
-pub(super) fn new_file_name(mark: &str, container: Container) -> String {
+pub(super) fn not_found(location: impl Display) -> DataFusionError {
+    let kind = ErrorKind::Io(std::io::ErrorKind::NotFound);
+    Error::new(kind, format_args!("no timepack file is at {location}")).into()
+}
+
+/// The start of a new file's name. Names sort by age, and concurrent writers never pick the same one.
+pub(super) fn new_stem() -> String {
     let millis = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_millis();
-    format!("{millis:013}-{}{mark}.{}", uuid::Uuid::new_v4().simple(), container.extension())
+    format!("{millis:013}-{}", uuid::Uuid::new_v4().simple())
 }
 
 /// For each file, whether another in its folder replaces it.

@@ -5,6 +5,10 @@ mod cache;
 mod cast;
 pub(crate) mod chunk_list;
 mod claim;
+#[cfg(feature = "cloud")]
+pub(crate) mod cloud;
+#[cfg(feature = "cluster")]
+pub mod cluster;
 pub(crate) mod compact;
 mod copy_target;
 mod factory;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
 use arrow::datatypes::SchemaRef;
+use datafusion::common::exec_err;
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{FileOpenFuture, FileOpener, FileScanConfig};
 use datafusion::error::Result;
@@ -26,6 +27,10 @@ use super::translate::Expression;
 use crate::file::open_file::OpenFile;
 use crate::file::scan::Scan;
 use crate::file::selector::Selector;
+
+/// The ID that a file had when the query was planned on another machine.
+#[derive(Debug)]
+pub(super) struct PlannedId(pub [u8; 16]);
 
 #[derive(Clone)]
 pub(super) struct Opener {
@@ -67,6 +72,9 @@ impl Opener {
             Some(file) => file.clone(),
             None => self.files.open(&part.object_meta).await?,
         };
+        if part.extension::<PlannedId>().is_some_and(|id| id.0 != file.root().id) {
+            return exec_err!("{} changed after the query was planned; run it again", file.name);
+        }
         FilePlan::new(&self.source, self.adapters.as_ref(), part, file)
     }
 

@@ -73,6 +73,7 @@ fn naming(name: &str) -> impl Fn(Error) -> DataFusionError {
 
 pub(super) struct Output {
     name: String,
+    path: Path,
     pub writer: Box<Writer<Target>>,
     upload: Upload,
 }
@@ -88,7 +89,7 @@ impl Output {
             (display_name(store.as_ref(), &path), local_path(store.as_ref(), &path));
         let container = options.container.at(path.as_ref()).map_err(naming(&name))?;
         let options = options.with_container(container);
-        let upload = Upload(local.is_none().then(|| BufWriter::new(store.clone(), path)));
+        let upload = Upload(local.is_none().then(|| BufWriter::new(store.clone(), path.clone())));
         let writer = blocking(move || {
             let target = local
                 .map(|local| AtomicFile::create(&local))
@@ -96,19 +97,19 @@ impl Output {
                 .map_or(Target::Remote(Vec::new()), Target::Local);
             Writer::new(target, schema, &options).map(Box::new)
         });
-        Ok(Self { writer: writer.await.map_err(naming(&name))?, name, upload })
+        Ok(Self { writer: writer.await.map_err(naming(&name))?, name, path, upload })
     }
 
     pub async fn write(self, batch: RecordBatch) -> Result<Self> {
-        let Self { name, mut writer, mut upload } = self;
+        let Self { name, path, mut writer, mut upload } = self;
         let mut writer =
             blocking(move || writer.write(&batch).map(|()| writer)).await.map_err(naming(&name))?;
         upload.send(writer.get_mut()).await.map_err(naming(&name))?;
-        Ok(Self { name, writer, upload })
+        Ok(Self { name, path, writer, upload })
     }
 
     pub async fn finish(self) -> Result<Finished> {
-        let Self { name, writer, mut upload } = self;
+        let Self { name, path, writer, mut upload } = self;
         let finish = async {
             let (mut target, written) = blocking(move || writer.finish()).await?;
             upload.send(&mut target).await?;
@@ -120,12 +121,13 @@ impl Output {
             .await
         };
         let (local, bytes) = finish.await.map_err(naming(&name))?;
-        Ok(Finished { local, bytes, name, upload })
+        Ok(Finished { local, bytes, name, path, upload })
     }
 }
 
 pub(super) struct Finished {
     name: String,
+    pub path: Path,
     pub bytes: u64,
     local: Option<ClosedFile>,
     upload: Upload,

@@ -21,7 +21,7 @@ use datafusion::physical_plan::empty::EmptyExec;
 use object_store::ObjectStoreExt;
 
 use super::cache::Files;
-use super::listing::{Listed, find_replaced, list, names_one_file};
+use super::listing::{Listed, find_replaced, list, names_one_file, not_found};
 use super::partition_values::{partitioned_file, prune_partitions};
 use super::sink::{Destination, Sink};
 use super::source::TimepackSource;
@@ -36,10 +36,10 @@ const MOST_ORDERED_FILES: usize = 16;
 /// The schema is fixed when the table is opened. Each query lists the files afresh.
 #[derive(Debug)]
 pub struct TimepackTable {
-    locations: Vec<ListingTableUrl>,
-    schema: TableSchema,
+    pub(super) locations: Vec<ListingTableUrl>,
+    pub(super) schema: TableSchema,
     /// Files are cast to declared types as they stand, but to inferred ones only without loss.
-    is_declared: bool,
+    pub(super) is_declared: bool,
     pub(super) write_options: WriteOptions,
     pub(super) definition: Option<String>,
     pub(super) column_defaults: HashMap<String, Expr>,
@@ -66,7 +66,7 @@ impl TimepackTable {
             Declared::default(),
         )
         .await?;
-        table.map_or_else(|| plan_err!("no timepack file is at {location}"), Ok)
+        table.ok_or_else(|| not_found(location))
     }
 
     /// `None` if there is neither a file nor a declared schema.
@@ -180,7 +180,7 @@ impl TableProvider for TimepackTable {
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let (files, listed) = list_all(session.runtime_env(), &self.locations).await?;
         if listed.is_empty() && self.locations.iter().any(names_one_file) {
-            return plan_err!("no timepack file is at {}", self.locations[0]);
+            return Err(not_found(&self.locations[0]));
         }
         let columns = self.schema.table_partition_cols();
         let mut parts: Vec<PartitionedFile> = listed

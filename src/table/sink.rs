@@ -9,18 +9,19 @@ use async_trait::async_trait;
 use datafusion::common::plan_err;
 use datafusion::datasource::listing::ListingTableUrl;
 use datafusion::datasource::sink::{DataSink, DataSinkExec};
-use datafusion::error::Result;
+use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::{LexOrdering, LexRequirement};
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties,
 };
 use futures::TryStreamExt;
-use object_store::ObjectStore;
+use hashbrown::HashMap;
 use object_store::path::Path;
+use object_store::{ObjectStore, ObjectStoreExt};
 
 use super::hive;
-use super::listing::new_file_name;
+use super::listing::new_stem;
 use super::output::{Finished, Output};
 use super::sort::{ascending, sort_rows};
 use crate::WriteOptions;
@@ -28,7 +29,7 @@ use crate::WriteOptions;
 /// Beyond this, the partition written longest ago is finished, and gets another file if it recurs.
 const MOST_OPEN_FILES: usize = 256;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) enum Destination {
     File,
     Folder {
@@ -41,13 +42,20 @@ pub(super) enum Destination {
 #[derive(Debug)]
 pub(super) struct Sink {
     input_schema: SchemaRef,
-    location: ListingTableUrl,
-    destination: Destination,
+    pub location: ListingTableUrl,
+    pub destination: Destination,
+    #[cfg_attr(not(feature = "cluster"), expect(dead_code))]
+    pub given_options: WriteOptions,
+    /// Those, less any series column that names folders.
     options: WriteOptions,
+    /// A cluster runs a write again if its executor dies. Every attempt then names its files after
+    /// `stem`, and so replaces those of the one before.
+    pub may_be_retried: bool,
+    pub stem: String,
     partition_columns: Vec<usize>,
     stored_columns: Vec<usize>,
     /// What the rows must still be sorted by.
-    sort_columns: Vec<usize>,
+    pub sort_columns: Vec<usize>,
     file_schema: SchemaRef,
 }
 
@@ -72,11 +80,11 @@ impl Sink {
         Ok(Arc::new(DataSinkExec::new(input, Arc::new(sink), order)))
     }
 
-    fn new(
+    pub fn new(
         input_schema: SchemaRef,
         location: ListingTableUrl,
         destination: Destination,
-        mut options: WriteOptions,
+        given_options: WriteOptions,
     ) -> Result<Self> {
         let (names, keeps_all) = match &destination {
             Destination::Folder { partition_columns, keeps_partition_columns, .. } => {
@@ -91,11 +99,12 @@ impl Sink {
             .collect();
         let file_schema = Arc::new(input_schema.project(&stored_columns)?);
 
-        let series = options.plan(input_schema.fields())?.series;
+        let series = given_options.plan(input_schema.fields())?.series;
         // A series column that names the folders is the same throughout each file.
         let stored_series = series.iter().filter(|column| stored_columns.contains(column));
-        options =
-            options.with_series(stored_series.map(|&column| input_schema.field(column).name()));
+        let options = given_options
+            .clone()
+            .with_series(stored_series.map(|&column| input_schema.field(column).name()));
         let file_order = options.plan(file_schema.fields())?.order();
         let mut sort_columns = Vec::new();
         if !series.is_empty() {
@@ -106,7 +115,10 @@ impl Sink {
             input_schema,
             location,
             destination,
+            given_options,
             options,
+            may_be_retried: false,
+            stem: new_stem(),
             partition_columns,
             stored_columns,
             sort_columns,
@@ -123,22 +135,20 @@ impl Sink {
     ) -> Result<(u64, u64)> {
         let store = context.runtime_env().object_store(&self.location)?;
         let rows = sort_rows(rows, &self.sort_columns, context)?;
-        let (count, finished) = self.write_rows(&store, rows).await?;
+        let stem = if self.may_be_retried { self.stem.clone() } else { new_stem() };
+        let mut names = Names { sink: self, stem, counts: HashMap::new() };
+        let (count, finished) = self.write_rows(&store, &mut names, rows).await?;
         let bytes = finished.iter().map(|file| file.bytes).sum();
-        for file in finished {
-            file.publish().await?;
+        // A task of its own finishes the job, even if the query is cancelled meanwhile.
+        let publishing = tokio::spawn(publish_all(store.clone(), finished));
+        publishing.await.map_err(|error| DataFusionError::ExecutionJoin(error.into()))??;
+        if self.may_be_retried {
+            names.delete_rest(store.as_ref()).await?;
         }
         Ok((count, bytes))
     }
 
-    async fn start(&self, store: &Arc<dyn ObjectStore>, folder: &str) -> Result<Output> {
-        let path = match self.destination {
-            Destination::File => self.location.prefix().clone(),
-            Destination::Folder { .. } => {
-                let name = new_file_name("", self.options.container);
-                Path::parse(format!("{}/{folder}{name}", self.location.prefix()))?
-            }
-        };
+    async fn start(&self, store: &Arc<dyn ObjectStore>, path: Path) -> Result<Output> {
         Output::start(store, path, self.file_schema.clone(), self.options.clone()).await
     }
 
@@ -146,11 +156,12 @@ impl Sink {
     async fn write_rows(
         &self,
         store: &Arc<dyn ObjectStore>,
+        names: &mut Names<'_>,
         mut rows: SendableRecordBatchStream,
     ) -> Result<(u64, Vec<Finished>)> {
         let (mut open, mut finished) = (Vec::new(), Vec::new());
         if !matches!(self.destination, Destination::Folder { writes_empty_file: false, .. }) {
-            open.push((String::new(), self.start(store, "").await?));
+            open.push((String::new(), self.start(store, names.next("")?).await?));
         }
         let mut count = 0;
         while let Some(batch) = rows.try_next().await? {
@@ -162,7 +173,7 @@ impl Sink {
                 let index = open.iter().rposition(|(open, _)| *open == folder);
                 let output = match index {
                     Some(index) => open.remove(index).1,
-                    None => self.start(store, &folder).await?,
+                    None => self.start(store, names.next(&folder)?).await?,
                 };
                 let columns =
                     self.stored_columns.iter().map(|&column| rows.column(column).clone()).collect();
@@ -186,6 +197,58 @@ impl Sink {
             finished.push(output.finish().await?);
         }
         Ok((count, finished))
+    }
+}
+
+/// If one file cannot be published, those before it are taken back as far as the store allows.
+async fn publish_all(store: Arc<dyn ObjectStore>, files: Vec<Finished>) -> Result<()> {
+    let mut published = Vec::new();
+    for file in files {
+        let path = file.path.clone();
+        if let Err(error) = file.publish().await {
+            for path in published {
+                _ = store.delete(&path).await;
+            }
+            return Err(error);
+        }
+        published.push(path);
+    }
+    Ok(())
+}
+
+/// The paths of the files of one write.
+struct Names<'a> {
+    sink: &'a Sink,
+    stem: String,
+    /// The files so far in each partition folder.
+    counts: HashMap<String, usize>,
+}
+
+impl Names<'_> {
+    fn next(&mut self, folder: &str) -> Result<Path> {
+        let prefix = self.sink.location.prefix();
+        if let Destination::File = self.sink.destination {
+            return Ok(prefix.clone());
+        }
+        let count = self.counts.entry_ref(folder).or_default();
+        *count += 1;
+        let extension = self.sink.options.container.extension();
+        Ok(Path::parse(format!("{prefix}/{folder}{}-{count:05}.{extension}", self.stem))?)
+    }
+
+    /// Deletes any further files that an earlier attempt made of the same rows.
+    async fn delete_rest(mut self, store: &dyn ObjectStore) -> Result<()> {
+        for folder in Vec::from_iter(self.counts.keys().cloned()) {
+            loop {
+                let path = self.next(&folder)?;
+                match store.head(&path).await {
+                    Ok(_) => store.delete(&path).await?,
+                    Err(object_store::Error::NotFound { .. }) => break,
+                    Err(error) => return Err(error.into()),
+                }
+            }
+        }
+        Ok(())
     }
 }
 

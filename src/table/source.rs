@@ -217,11 +217,14 @@ impl FileSource for TimepackSource {
         config: &FileScanConfig,
     ) -> Result<Option<FileScanConfig>> {
         let mut parts = config.file_groups.iter().flat_map(|group| group.iter());
+        // Ballista optimises a plan again after each stage, and counts on its partitions staying put.
+        if config.file_groups.iter().flat_map(|group| group.iter()).any(|part| part.range.is_some())
+        {
+            return Ok(None);
+        }
         let groups =
             match (parts.next().map(|part| (part, part.extension::<OpenFile>())), parts.next()) {
-                (Some((part, Some(file))), None)
-                    if part.range.is_none() && part.object_meta.size >= least_bytes as u64 =>
-                {
+                (Some((part, Some(file))), None) if part.object_meta.size >= least_bytes as u64 => {
                     let plan =
                         FilePlan::new(self, &DefaultPhysicalExprAdapterFactory, part, file.clone());
                     plan.ok()

@@ -1,4 +1,4 @@
-//! An object store in memory that records what is read from it.
+//! An object store in memory that records what is read from it, and fails on demand.
 
 use std::fmt;
 use std::ops::Range;
@@ -18,8 +18,17 @@ pub struct Read {
     pub bytes: u64,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Fault {
+    FailRead,
+    ShortRead,
+    FailPut,
+}
+
 #[derive(Debug, Default)]
 pub struct CountingStore {
+    /// With how many chances it lets pass first.
+    fault: Mutex<Option<(Fault, usize)>>,
     inner: InMemory,
     reads: Mutex<Vec<Read>>,
 }
@@ -32,6 +41,22 @@ impl CountingStore {
 
     pub fn take_bytes_read(&self) -> u64 {
         self.take_reads().iter().map(|read| read.bytes).sum()
+    }
+
+    /// Has `fault` strike once, after it has let so many `chances` pass.
+    pub fn inject(&self, fault: Fault, chances: usize) {
+        *self.fault.lock().unwrap() = Some((fault, chances));
+    }
+
+    fn chance_of(&self, fault: Fault) -> Result<()> {
+        let mut pending = self.fault.lock().unwrap();
+        match *pending {
+            Some((kind, chances)) if kind == fault => {
+                *pending = chances.checked_sub(1).map(|fewer| (kind, fewer));
+                pending.map(drop).ok_or(Error::Generic { store: "test", source: "injected".into() })
+            }
+            _ => Ok(()),
+        }
     }
 
     fn record(&self, path: &Path, ranges: &[Range<u64>]) {
@@ -59,7 +84,12 @@ impl ObjectStore for CountingStore {
 
     async fn get_ranges(&self, path: &Path, ranges: &[Range<u64>]) -> Result<Vec<Bytes>> {
         self.record(path, ranges);
-        self.inner.get_ranges(path, ranges).await
+        self.chance_of(Fault::FailRead)?;
+        let mut parts = self.inner.get_ranges(path, ranges).await?;
+        if self.chance_of(Fault::ShortRead).is_err() {
+            parts[0] = parts[0].slice(1..);
+        }
+        Ok(parts)
     }
 
     async fn put_opts(
@@ -68,6 +98,7 @@ impl ObjectStore for CountingStore {
         payload: PutPayload,
         options: PutOptions,
     ) -> Result<PutResult> {
+        self.chance_of(Fault::FailPut)?;
         self.inner.put_opts(path, payload, options).await
     }
 

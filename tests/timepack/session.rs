@@ -48,7 +48,7 @@ impl Ran {
     }
 }
 
-fn to_rows(batch: &RecordBatch) -> Vec<String> {
+pub fn to_rows(batch: &RecordBatch) -> Vec<String> {
     let options = FormatOptions::new().with_null("NULL");
     let columns: Vec<_> = batch
         .columns()

@@ -96,3 +96,33 @@ fn the_quick_paths_agree_with_rusts_parser() {
         assert_eq!(pack_column(&[vec!["1.5"; 20_000], vec![late]].concat()).0, "Utf8");
     }
 }
+
+#[test]
+fn long_stretches_of_plain_rows_are_read_like_the_odd_ones_between() {
+    let folder = Folder::new();
+    for end in ["\n", "\r\n"] {
+        let (mut text, mut expected) = (format!("name,n{end}"), String::from("name,n\n"));
+        for row in 0..30_000 {
+            let odd = match row % 997 {
+                1 => "name,n",
+                2 => "",
+                3 => "# a note",
+                _ => "plain",
+            };
+            text.extend((odd != "plain").then(|| format!("{odd}{end}")));
+            let name =
+                if row % 1009 == 5 { "\"a,\nb\"".into() } else { format!("né{}", row % 10) };
+            text += &format!("{name},{row}{end}");
+            expected += &format!("{name},{row}\n");
+        }
+        assert!(folder.pack_text(&text, "").0 == expected, "{end:?}");
+
+        let line = text.matches('\n').count() + 1;
+        folder.write("bad.csv", format!("{text}x,1,2{end}{}", format!("x,1{end}").repeat(99)));
+        folder.assert_fails(
+            &["pack", "bad.csv", "-o", "bad.timepack"],
+            1,
+            &format!("line {line},"),
+        );
+    }
+}

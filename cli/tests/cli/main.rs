@@ -2,11 +2,15 @@
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+#[cfg(feature = "cluster")]
+mod cluster;
 mod comforts;
 mod compare;
 mod csv;
 mod csv_forms;
+mod faults;
 mod folders;
+mod golden;
 mod json_lines;
 mod kills;
 mod pack;

@@ -15,9 +15,16 @@ use crate::{Error, Result};
 
 const STRICT: CastOptions = CastOptions { safe: false, format_options: FormatOptions::new() };
 
+/// Only an ordered Arrow dictionary can have more entries than its chunk has rows.
+pub(super) const MOST_ENTRIES: usize = 1 << 24;
+
+/// The text in a chunk of several rows. Without a limit, a few bytes could ask for terabytes.
+const MOST_TEXT_BYTES: u64 = 64 << 20;
+
 /// The distinct values of a chunk, ascending.
 pub(crate) struct Dictionary {
     pub entries: LargeBinaryArray,
+    longest: u64,
     /// The rank of each entry of the column's own Arrow dictionary.
     arrangement: Vec<u32>,
     /// The values in the column's type and order, and for an Arrow dictionary the key of each rank.
@@ -26,32 +33,32 @@ pub(crate) struct Dictionary {
 
 impl Dictionary {
     pub fn read(header: &mut Cursor) -> Result<Self> {
-        let (is_compressed, stored) = (header.byte()? == 1, header.section()?);
-        let listing = Buffer::from_vec(if is_compressed {
-            zstd_frame::decompress(stored)?
-        } else {
-            stored.to_vec()
+        let listing = Buffer::from_vec(match (header.byte()?, header.section()?) {
+            (0, stored) => stored.to_vec(),
+            (1, stored) => zstd_frame::decompress(stored)?,
+            (form, _) => return Err(Error::unknown(format_args!("dictionary form {form}"))),
         });
         let mut input = Cursor::new(&listing);
-        let count = input.count(listing.len())?;
+        let count = input.count(listing.len().min(MOST_ENTRIES))?;
         let lens: Vec<usize> =
             (0..count).map(|_| input.count(listing.len())).collect::<Result<_, _>>()?;
         let start = listing.len() - input.rest().len();
         let len = input.take(lens.iter().fold(0, |sum, &len| len.saturating_add(sum)))?.len();
+        let longest = lens.iter().copied().max().unwrap_or(0) as u64;
         let entries = LargeBinaryArray::try_new(
             OffsetBuffer::from_lengths(lens),
             listing.slice_with_length(start, len),
             None,
         )?;
         let mut arrangement = Vec::new();
-        while !input.rest().is_empty() {
+        while !input.rest().is_empty() && arrangement.len() <= count {
             arrangement.push(input.count(count.saturating_sub(1))? as u32);
         }
         ensure(
             arrangement.is_empty() || arrangement.len() == count,
             "a dictionary's order is incomplete",
         )?;
-        Ok(Self { entries, arrangement, typed: OnceLock::new() })
+        Ok(Self { entries, longest, arrangement, typed: OnceLock::new() })
     }
 
     /// The entry that has `rank`.
@@ -110,6 +117,15 @@ impl Dictionary {
             (greatest as usize) < self.entries.len(),
             "a rank is past the end of its dictionary",
         )?;
+        let is_copied = !matches!(
+            data_type,
+            DataType::Dictionary(..) | DataType::Utf8View | DataType::BinaryView
+        );
+        if is_copied && ranks.len() > 1 && self.longest * ranks.len() as u64 > MOST_TEXT_BYTES {
+            let lens =
+                ranks.iter().flatten().map(|rank| self.entries.value_length(rank as usize) as u64);
+            ensure(lens.sum::<u64>() <= MOST_TEXT_BYTES, "a chunk holds too much text")?;
+        }
         match self.typed(data_type)? {
             (values, None) => Ok(take(values, &ranks, None)?),
             (values, Some(keys)) => {

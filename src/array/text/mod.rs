@@ -13,11 +13,12 @@ use timepack_codecs::wire::{put_section, put_varint};
 use timepack_codecs::{EncodeOptions, Level, PAGE_LEN};
 
 pub(crate) use dictionary::Dictionary;
+use dictionary::MOST_ENTRIES;
 
 use super::directory::{Contents, Layout};
 use super::stats::{Bounds, Stats};
 use super::{numbers, zstd_frame};
-use crate::Result;
+use crate::{Error, Result};
 
 /// An unordered Arrow dictionary with more unused entries than this is stored without them.
 const MOST_UNUSED: usize = PAGE_LEN;
@@ -125,6 +126,9 @@ pub(super) fn encode(field: &Field, pages: &[ArrayRef], level: Level) -> Result<
         Some(page) => adopt(page.values(), pages, field.dict_is_ordered() == Some(true)),
         None => intern(pages),
     };
+    if entries.len() > MOST_ENTRIES {
+        return Err(Error::invalid("an ordered dictionary has more than 2^24 entries"));
+    }
     let mut sorted: Vec<(&[u8], usize)> = entries.into_iter().zip(0..).collect();
     sorted.sort_unstable();
     let mut rank_of = vec![0; sorted.len()];

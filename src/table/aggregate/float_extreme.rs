@@ -19,7 +19,7 @@ use timepack_codecs::NumberType;
 use crate::array::kind::{from_keys, to_keys};
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub(super) struct FloatExtreme {
+pub(in crate::table) struct FloatExtreme {
     greatest: bool,
     original: Arc<AggregateUDF>,
 }

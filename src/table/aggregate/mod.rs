@@ -15,3 +15,9 @@ mod states;
 
 pub use bucket_function::BucketFunction;
 pub(super) use rule::PushAggregates;
+#[cfg(feature = "cluster")]
+pub(super) use {
+    float_extreme::FloatExtreme,
+    rule::{roll_up, scan_config},
+    source::AggregateSource,
+};

@@ -25,18 +25,18 @@ const MOST_KEY_VALUES: u64 = 1 << 16;
 
 /// Columns are the table's.
 #[derive(Debug)]
-pub(super) struct Query {
+pub(in crate::table) struct Query {
     /// Grids come first, because their runs are the longest.
     pub keys: Vec<Key>,
     /// The group expressions, on `key_schema`: the keys and then the partition columns.
     pub groups: Vec<Expression>,
     pub key_schema: SchemaRef,
-    pub measures: Vec<Measure>,
+    pub(super) measures: Vec<Measure>,
     pub description: String,
 }
 
 impl Query {
-    pub fn of(
+    pub(super) fn of(
         aggregation: &AggregateExec,
         scan: &TimepackSource,
         unproject: Unproject,

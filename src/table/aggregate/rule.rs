@@ -49,9 +49,14 @@ impl PhysicalOptimizerRule for PushAggregates {
             let Some(merge) = node.downcast_ref::<AggregateExec>().filter(is_final) else {
                 return Ok(Transformed::no(node));
             };
-            let Some((rollup, query)) = roll_up(merge.input()) else {
+            let Some((source, config)) = roll_up(merge.input()) else {
                 return Ok(Transformed::no(node));
             };
+            let query = source.query.clone();
+            let rollup =
+                FileScanConfigBuilder::new(config.object_store_url.clone(), Arc::new(source))
+                    .with_file_groups(config.file_groups.clone());
+            let rollup = DataSourceExec::from_data_source(rollup.build());
             let aggregates = merge
                 .aggr_expr()
                 .iter()
@@ -78,8 +83,14 @@ impl PhysicalOptimizerRule for PushAggregates {
     }
 }
 
-/// The scan that yields what the partial aggregation `node` does, if there is one.
-fn roll_up(node: &Arc<dyn ExecutionPlan>) -> Option<(Arc<dyn ExecutionPlan>, Arc<Query>)> {
+pub(in crate::table) fn scan_config(plan: &dyn ExecutionPlan) -> Option<&FileScanConfig> {
+    plan.downcast_ref::<DataSourceExec>()?.data_source().downcast_ref()
+}
+
+/// The source that yields what the partial aggregation `node` does, if there is one, and its files.
+pub(in crate::table) fn roll_up(
+    node: &Arc<dyn ExecutionPlan>,
+) -> Option<(AggregateSource, &FileScanConfig)> {
     let partial = node
         .downcast_ref::<AggregateExec>()
         .filter(|partial| *partial.mode() == AggregateMode::Partial)?;
@@ -88,8 +99,7 @@ fn roll_up(node: &Arc<dyn ExecutionPlan>) -> Option<(Arc<dyn ExecutionPlan>, Arc
         projections.push(projection.projection_expr());
         input = projection.input();
     }
-    let config =
-        input.downcast_ref::<DataSourceExec>()?.data_source().downcast_ref::<FileScanConfig>()?;
+    let config = scan_config(input.as_ref())?;
     let scan = (config.file_source().as_ref() as &dyn Any).downcast_ref::<TimepackSource>()?;
     if config.limit.is_some() || config.expr_adapter_factory.is_some() {
         return None;
@@ -106,14 +116,8 @@ fn roll_up(node: &Arc<dyn ExecutionPlan>) -> Option<(Arc<dyn ExecutionPlan>, Arc
         .all(|part| part.extension::<OpenFile>().is_some_and(|file| query.suits(scan, file)))
         .then_some(())?;
 
-    let source = AggregateSource {
-        scan: scan.clone(),
-        query: query.clone(),
-        output: TableSchema::builder(partial.schema()).build(),
-    };
-    let config = FileScanConfigBuilder::new(config.object_store_url.clone(), Arc::new(source))
-        .with_file_groups(config.file_groups.clone());
-    Some((DataSourceExec::from_data_source(config.build()), query))
+    let output = TableSchema::builder(partial.schema()).build();
+    Some((AggregateSource { scan: scan.clone(), query, output, replaced: node.clone() }, config))
 }
 
 /// The function with which `merge` is to merge the states of `aggregate`.

@@ -9,7 +9,7 @@ use datafusion::datasource::table_schema::TableSchema;
 use datafusion::error::Result;
 use datafusion::physical_expr::LexOrdering;
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
-use datafusion::physical_plan::{DisplayFormatType, apply_expression_roots};
+use datafusion::physical_plan::{DisplayFormatType, ExecutionPlan, apply_expression_roots};
 use object_store::ObjectStore;
 
 use super::opener::AggregateOpener;
@@ -19,11 +19,14 @@ use crate::table::source::TimepackSource;
 use crate::table::translate::Expression;
 
 #[derive(Clone, Debug)]
-pub(super) struct AggregateSource {
+pub(in crate::table) struct AggregateSource {
     pub scan: TimepackSource,
     pub query: Arc<Query>,
     /// The groups, then the states.
     pub output: TableSchema,
+    /// The partial aggregation that this stands in for. An executor derives its own copy from that.
+    #[cfg_attr(not(feature = "cluster"), expect(dead_code))]
+    pub replaced: Arc<dyn ExecutionPlan>,
 }
 
 impl FileSource for AggregateSource {

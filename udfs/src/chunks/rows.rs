@@ -17,6 +17,7 @@ use timepack::internal::{Summary, chunk_field, join};
 
 /// A few bytes can stand for many values, so what one batch decodes into is bounded.
 const MOST_VALUES: usize = 1 << 27;
+const MOST_BYTES: usize = u32::MAX as usize;
 
 pub(super) struct Rows<'a> {
     function: &'a str,
@@ -120,6 +121,7 @@ impl<'a> Rows<'a> {
         let field = self.naming(chunk_field(&Field::new(self.column, value_type.clone(), true)))?;
         // A join repeats one chunk for many positions, and it need be verified only once.
         let mut last: Option<(&[u8], EncodedArray)> = None;
+        let mut budget = MOST_BYTES;
         let read_row = |row: usize| {
             let Some(bytes) = self.chunk(row) else { return Ok(None) };
             let opened = match last.take() {
@@ -130,7 +132,8 @@ impl<'a> Rows<'a> {
                 ))?,
             };
             let wanted = self.wanted(row, opened.len())?;
-            let values = self.naming(opened.slice(wanted.start, wanted.len()))?;
+            let values =
+                self.naming(opened.slice_within(wanted.start, wanted.len(), &mut budget))?;
             last = Some((bytes, opened));
             Ok(Some(values))
         };

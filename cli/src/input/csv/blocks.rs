@@ -8,6 +8,7 @@ use indicatif::ProgressBar;
 
 use super::json::{Cell, Objects};
 use super::options::{CsvOptions, ShortRows};
+use super::plain::Plain;
 use super::rows::{Row, Rows, trim};
 use super::shape::{Shape, is_blank};
 use super::text;
@@ -29,12 +30,13 @@ pub struct Skipped {
 
 #[derive(Default)]
 pub struct Block {
+    /// The cells, each followed by at least one byte that is not part of any.
     text: String,
-    /// Zero, and then where each cell ends, row by row.
-    bounds: Vec<usize>,
+    /// For each row, where it starts and then one past where each of its cells ends.
+    bounds: Vec<u32>,
     width: usize,
-    /// The cells that JSON gave as `""`, which are not null.
-    empty_strings: Vec<usize>,
+    /// The row and column of the cells that JSON gave as `""`, which are not null.
+    empty_strings: Vec<(usize, usize)>,
     pub lines: Vec<u64>,
     /// In the whole file so far.
     pub skipped: Skipped,
@@ -43,34 +45,61 @@ pub struct Block {
 impl Block {
     #[inline(always)]
     pub fn cell(&self, row: usize, column: usize) -> &str {
-        let index = row * self.width + column;
-        &self.text[self.bounds[index]..self.bounds[index + 1]]
+        let index = row * (self.width + 1) + column;
+        &self.text[self.bounds[index] as usize..self.bounds[index + 1] as usize - 1]
     }
 
     pub fn is_empty_string(&self, row: usize, column: usize) -> bool {
-        self.empty_strings.binary_search(&(row * self.width + column)).is_ok()
+        self.empty_strings.binary_search(&(row, column)).is_ok()
+    }
+
+    /// Adds a row, cut or filled to the block's width.
+    fn push<'a>(&mut self, line: u64, cells: impl Iterator<Item = &'a str>) {
+        self.bounds.push(self.text.len() as u32);
+        for cell in cells.chain(std::iter::repeat("")).take(self.width) {
+            self.text.push_str(cell);
+            self.text.push(',');
+            self.bounds.push(self.text.len() as u32);
+        }
+        self.lines.push(line);
     }
 
     fn push_object(&mut self, line: u64, cells: &[Cell]) -> Result<()> {
-        let first = self.lines.len() * self.width;
+        let mut texts = vec![""; self.width];
         for cell in cells {
             ensure!(cell.column < self.width, "line {line} has a new key; the file is changing");
-            self.bounds.resize(1 + first + cell.column, self.text.len());
-            self.text.extend(cell.text.as_deref());
-            self.empty_strings
-                .extend((cell.text.as_deref() == Some("")).then_some(first + cell.column));
+            texts[cell.column] = cell.text.as_deref().unwrap_or_default();
+            let place = (self.lines.len(), cell.column);
+            self.empty_strings.extend((cell.text.as_deref() == Some("")).then_some(place));
         }
-        self.lines.push(line);
-        self.bounds.resize(1 + first + self.width, self.text.len());
+        self.push(line, texts.into_iter());
         Ok(())
     }
 
-    fn push(&mut self, row: &Row) {
-        let (start, ends) = (self.text.len(), &row.ends[..row.ends.len().min(self.width)]);
-        self.text.push_str(&row.text[..ends[ends.len() - 1]]);
-        self.bounds.extend(ends.iter().map(|end| start + end));
-        self.lines.push(row.line);
-        self.bounds.resize(1 + self.lines.len() * self.width, self.text.len());
+    /// Adds as many of the next rows as are plain and already buffered.
+    fn push_plain(&mut self, rows: &mut Rows, shape: &Shape) -> Result<()> {
+        // No comment, blank row or repeated header passes this.
+        let is_data = |row: &[u8]| {
+            let repeats = |header: &Vec<String>| {
+                !header[0].is_empty() && row.starts_with(header[0].as_bytes())
+            };
+            row.first().is_some_and(|&first| {
+                (first.is_ascii_alphanumeric() || first == b'-') && first != shape.delimiter
+            }) && !shape.header.iter().any(repeats)
+        };
+        let plain = Plain { delimiter: shape.delimiter, width: self.width, is_data };
+        let (known, room) = (self.bounds.len(), BATCH_ROWS - self.lines.len());
+        let buffered = rows.buffered()?;
+        let len = plain.split(buffered, room, self.text.len() as u32, &mut self.bounds);
+        // Row by row, bad bytes get an error that names their line.
+        let text = std::str::from_utf8(&buffered[..len]).unwrap_or_else(|_| {
+            self.bounds.truncate(known);
+            ""
+        });
+        self.text.push_str(text);
+        let (len, count) = (text.len(), (self.bounds.len() - known) / (self.width + 1));
+        self.lines.extend(rows.pass(len, count as u64));
+        Ok(())
     }
 
     fn is_full(&self) -> bool {
@@ -84,18 +113,6 @@ impl Skipped {
     /// Whether `row` is data. If it is not, it is counted.
     fn admit(&mut self, row: &Row, shape: &Shape, options: &CsvOptions) -> Result<bool> {
         let (cells, width) = (row.ends.len(), shape.names.len());
-        let starts_with_digit = |text: &str| text.starts_with(|first: char| first.is_ascii_digit());
-        if cells == width
-            && starts_with_digit(row.text)
-            && !shape.header.iter().any(|header| {
-                header
-                    .iter()
-                    .find(|name| !name.is_empty())
-                    .is_some_and(|name| starts_with_digit(name))
-            })
-        {
-            return Ok(true);
-        }
         let extra = || row.cells().enumerate().skip(width).find(|(_, cell)| !is_blank(trim(cell)));
         let extra = if cells > width { extra() } else { None };
         let first = trim(&row.text[..row.ends[0]]);
@@ -160,15 +177,20 @@ impl Source {
         shape: &Shape,
         options: &CsvOptions,
     ) -> Result<Block> {
-        let mut block =
-            Block { bounds: vec![0], width: shape.names.len(), skipped, ..Block::default() };
+        let mut block = Block { width: shape.names.len(), skipped, ..Block::default() };
         match self {
             Self::Csv(rows) => {
-                while !block.is_full()
-                    && let Some(row) = rows.next()?
-                {
+                while !block.is_full() {
+                    // Runs of spaces count as one, which only the row parser knows.
+                    if shape.delimiter != b' ' {
+                        block.push_plain(rows, shape)?;
+                    }
+                    if block.is_full() {
+                        break;
+                    }
+                    let Some(row) = rows.next()? else { break };
                     if block.skipped.admit(&row, shape, options)? {
-                        block.push(&row);
+                        block.push(row.line, row.cells());
                     }
                 }
                 block.skipped.empty += std::mem::take(&mut rows.blank_lines);

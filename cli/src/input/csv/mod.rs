@@ -8,6 +8,7 @@ mod columns;
 mod json;
 mod number;
 mod options;
+mod plain;
 mod reading;
 mod rows;
 mod shape;

@@ -4,11 +4,12 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use arrow::array::{
-    ArrayRef, BooleanArray, Date32Array, Float64Array, Int64Array, StringArray, UInt64Array,
-};
+use arrow::array::{ArrayRef, NullBufferBuilder, PrimitiveArray, StringBuilder};
 use arrow::compute::cast;
-use arrow::datatypes::{DataType, TimeUnit};
+use arrow::datatypes::{
+    ArrowPrimitiveType, DataType, Date32Type, Float64Type, Int64Type, TimeUnit, UInt8Type,
+    UInt64Type,
+};
 
 use super::blocks::Block;
 use super::number::{Decimal, Short, billionths, parse_boolean};
@@ -57,35 +58,45 @@ struct Cells<'a> {
 }
 
 impl Cells<'_> {
-    fn parse<T, A>(&self, parse: impl Fn(&str, usize) -> Option<T>) -> Result<A>
-    where
-        A: From<Vec<Option<T>>>,
-    {
-        let mut values = Vec::with_capacity(self.block.lines.len());
-        for (row, line) in self.block.lines.iter().enumerate() {
-            let cell = trim(self.block.cell(row, self.column));
+    /// `quick` may read a cell as it stands. `parse` gets the others trimmed, unless they are missing.
+    fn parse<T: ArrowPrimitiveType>(
+        &self,
+        quick: impl Fn(&str) -> Option<T::Native>,
+        parse: impl Fn(&str, usize) -> Option<T::Native>,
+    ) -> Result<PrimitiveArray<T>> {
+        let (lines, may_be_quick) = (&self.block.lines, self.options.null.is_empty());
+        let mut values = vec![T::Native::default(); lines.len()];
+        let mut missing = Vec::new();
+        for (row, value) in values.iter_mut().enumerate() {
+            let cell = self.block.cell(row, self.column);
+            if may_be_quick && let Some(read) = quick(cell) {
+                *value = read;
+                continue;
+            }
+            let cell = trim(cell);
             let changed = || {
-                let column = self.column + 1;
+                let (line, column) = (lines[row], self.column + 1);
                 format!("line {line}, column {column}: {cell:?} is new; the file is changing")
             };
-            values.push(match self.options.is_missing(cell) {
-                true => None,
-                false => Some(parse(cell, row).with_context(changed)?),
-            });
+            match self.options.is_missing(cell) {
+                true => missing.push(row),
+                false => *value = parse(cell, row).with_context(changed)?,
+            }
         }
-        Ok(values.into())
+        let mut nulls = NullBufferBuilder::new(lines.len());
+        nulls.append_n_non_nulls(lines.len());
+        missing.into_iter().for_each(|row| nulls.set_bit(row, false));
+        Ok(PrimitiveArray::new(values.into(), nulls.finish()))
     }
 
-    fn numbers<T: FromStr, A: From<Vec<Option<T>>>>(
+    fn numbers<T: ArrowPrimitiveType<Native: FromStr>>(
         &self,
         decimal: Decimal,
-        of_short: impl Fn(Short) -> Option<T>,
-    ) -> Result<A> {
-        self.parse(|cell, _| {
-            let short =
-                Short::parse(cell).filter(|short| decimal == Decimal::Point || short.decimals == 0);
-            short.and_then(&of_short).or_else(|| decimal.respell(cell)?.parse().ok())
-        })
+        of_short: impl Fn(Short) -> Option<T::Native>,
+    ) -> Result<ArrayRef> {
+        let is_alike = |short: &Short| decimal == Decimal::Point || short.decimals == 0;
+        let quick = |cell: &str| Short::parse(cell).filter(is_alike).and_then(&of_short);
+        Ok(Arc::new(self.parse::<T>(quick, |cell, _| decimal.respell(cell)?.parse().ok())?))
     }
 
     fn nanos(&self, source: &TimeSource, cell: &str, row: usize) -> Option<i128> {
@@ -128,37 +139,41 @@ impl Reading {
         let cells = Cells { block, column, options };
         Ok(match self {
             Self::Text => {
-                let texts = (0..block.lines.len()).map(|row| {
+                let rows = block.lines.len();
+                let mut texts = StringBuilder::with_capacity(rows, 16 * rows);
+                for row in 0..rows {
                     let cell = block.cell(row, column);
-                    Some(if is_padded { trim(cell) } else { cell }).filter(|cell| {
-                        !options.is_always_missing(cell) || block.is_empty_string(row, column)
-                    })
-                });
-                Arc::new(texts.collect::<StringArray>())
+                    let cell = if is_padded { trim(cell) } else { cell };
+                    match options.is_always_missing(cell) && !block.is_empty_string(row, column) {
+                        true => texts.append_null(),
+                        false => texts.append_value(cell),
+                    }
+                }
+                Arc::new(texts.finish())
             }
             Self::Boolean => {
-                Arc::new(cells.parse::<_, BooleanArray>(|cell, _| parse_boolean(cell))?)
+                let flag = |cell: &str, _| parse_boolean(cell).map(u8::from);
+                cast(&cells.parse::<UInt8Type>(|_| None, flag)?, &DataType::Boolean)?
             }
-            Self::Signed(decimal) => {
-                Arc::new(cells.numbers::<i64, Int64Array>(*decimal, Short::whole)?)
+            Self::Signed(decimal) => cells.numbers::<Int64Type>(*decimal, Short::whole)?,
+            Self::Unsigned(decimal) => cells.numbers::<UInt64Type>(*decimal, |_| None)?,
+            Self::Float(decimal) => {
+                cells.numbers::<Float64Type>(*decimal, |short| Some(short.to_f64()))?
             }
-            Self::Unsigned(decimal) => {
-                Arc::new(cells.numbers::<u64, UInt64Array>(*decimal, |_| None)?)
+            Self::Date(order) => {
+                let days = |cell: &str, _| parse_moment(cell)?.days[*order as usize];
+                Arc::new(cells.parse::<Date32Type>(|_| None, days)?)
             }
-            Self::Float(decimal) => Arc::new(
-                cells.numbers::<f64, Float64Array>(*decimal, |short| Some(short.to_f64()))?,
-            ),
-            Self::Date(order) => Arc::new(
-                cells
-                    .parse::<_, Date32Array>(|cell, _| parse_moment(cell)?.days[*order as usize])?,
-            ),
             Self::Time { source, unit, .. } => {
-                let ticks: Int64Array = cells.parse(|cell, row| {
-                    let (nanos, tick) = (cells.nanos(source, cell, row)?, nanos_in(*unit));
-                    let ticks = nanos / tick;
+                let tick = nanos_in(*unit);
+                let ticks = |cell: &str, row| {
+                    let nanos = cells.nanos(source, cell, row)?;
+                    // Dividing 128 bits is many times slower.
+                    let ticks = i64::try_from(nanos)
+                        .map_or_else(|_| nanos / tick, |nanos| (nanos / tick as i64).into());
                     i64::try_from(ticks).ok().filter(|_| ticks * tick == nanos)
-                })?;
-                cast(&ticks, &self.data_type())?
+                };
+                cast(&cells.parse::<Int64Type>(|_| None, ticks)?, &self.data_type())?
             }
         })
     }

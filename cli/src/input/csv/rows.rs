@@ -1,6 +1,7 @@
 //! Text to rows of cells, each with the line that it starts on.
 
 use std::io::BufRead;
+use std::ops::Range;
 
 use anyhow::{Result, bail, ensure};
 use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
@@ -96,10 +97,7 @@ impl Rows {
         }
         let line = self.line;
         self.blank_lines += line - first_line;
-        let (len, mut cells) = match self.split_plain()? {
-            Some(row) => row,
-            None => self.parse(line)?,
-        };
+        let (len, mut cells) = self.parse(line)?;
         if self.delimiter == b' ' {
             let (mut kept, mut previous) = (0, 0);
             for index in 0..cells {
@@ -121,27 +119,20 @@ impl Rows {
         }
     }
 
-    /// As [`Self::parse`] but faster, for a row without quotes that is already buffered.
-    fn split_plain(&mut self) -> Result<Option<(usize, usize)>> {
-        let buffered = self.text.fill_buf()?;
-        let end =
-            memchr::memchr3(b'\n', b'\r', b'"', buffered).filter(|&end| buffered[end] != b'"');
-        let Some(end) = end else { return Ok(None) };
-        if self.bytes.len().min(self.ends.len()) <= end {
-            self.bytes.resize(self.bytes.len().max(end + 1), 0);
-            self.ends.resize(self.ends.len().max(end + 1), 0);
+    /// The bytes at hand, from the start of a line.
+    pub fn buffered(&mut self) -> Result<&[u8]> {
+        if self.is_after_return && self.text.fill_buf()?.first() == Some(&b'\n') {
+            self.take_byte(b'\n');
         }
-        let (bytes, ends, delimiter) = (&mut self.bytes[..], &mut self.ends[..], self.delimiter);
-        let (mut len, mut cells) = (0, 0);
-        for &byte in &buffered[..end] {
-            (bytes[len], ends[cells]) = (byte, len);
-            len += usize::from(byte != delimiter);
-            cells += usize::from(byte == delimiter);
-        }
-        ends[cells] = len;
-        (self.line, self.is_after_return) = (self.line + 1, buffered[end] == b'\r');
-        self.text.consume(end + 1);
-        Ok(Some((len, cells + 1)))
+        Ok(self.text.fill_buf()?)
+    }
+
+    /// Passes over `len` buffered bytes that make whole `lines`, and returns their numbers.
+    pub fn pass(&mut self, len: usize, lines: u64) -> Range<u64> {
+        self.text.consume(len);
+        self.is_after_return &= lines == 0;
+        self.line += lines;
+        self.line - lines..self.line
     }
 
     /// Reads one row, and returns how many bytes and cells it has.

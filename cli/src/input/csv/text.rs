@@ -51,7 +51,13 @@ pub fn detect_encoding(path: &Path) -> Result<&'static Encoding> {
         !part.contains(&0),
         "it holds zero bytes, but is not Parquet, Arrow or timepack; if it is text, add --encoding"
     );
-    while !part.is_empty() && part.is_ascii() {
+    if part.is_ascii() {
+        while let buffered @ [_, ..] = bytes.fill_buf()?
+            && buffered.is_ascii()
+        {
+            let len = buffered.len();
+            bytes.consume(len);
+        }
         part = take(&mut bytes, BUFFER_BYTES as u64)?;
     }
     part.extend(take(&mut bytes, 3)?);

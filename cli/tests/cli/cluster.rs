@@ -1,0 +1,235 @@
+//! A scheduler and two executors, as processes on loopback.
+
+use std::io::{BufRead, BufReader};
+use std::process::Child;
+use std::time::{Duration, Instant};
+
+use crate::run::Folder;
+
+const QUERIES: &str = include_str!("../../../benches/queries/fleet.sql");
+const TABLE: &str = "CREATE EXTERNAL TABLE fleet STORED AS TIMEPACK LOCATION 'fleet.timepack';";
+const ROWS: u64 = 8 * 129_600;
+
+/// Eight of the benchmark's hosts. Floats are quarters, so sums do not depend on their order.
+const FLEET: &str = "COPY (
+    SELECT to_timestamp_millis(1767225600000 + 10000 * tick) AS ts,
+        'host_' || lpad(CAST(17 + 25 * host AS TEXT), 3, '0') AS host,
+        'region_' || CAST(host % 3 AS TEXT) AS region,
+        noise % 401 / 4.0 AS cpu, tick % 400 / 4.0 AS mem,
+        CASE WHEN noise % 500 > 0 THEN 30 + noise % 113 / 4.0 END AS temp,
+        CAST(noise % 4000 AS INT) AS fan_rpm, value AS net_bytes
+    FROM (SELECT value, value / 129600 AS host, value % 129600 AS tick,
+        value * value % 1000003 AS noise FROM range(8 * 129600))
+    ORDER BY net_bytes
+) TO 'fleet.timepack' OPTIONS (level 'fast')";
+
+/// A process that ends with the test.
+struct Server(Child);
+
+impl Server {
+    /// Returns once it listens, with what it said of that.
+    fn start(folder: &Folder, arguments: &[&str]) -> (Self, String) {
+        let mut server = Self(folder.command(arguments).spawn().unwrap());
+        let mut line = String::new();
+        BufReader::new(server.0.stderr.as_mut().unwrap()).read_line(&mut line).unwrap();
+        let said = line.trim().split_once(" listening on ").unwrap_or_else(|| panic!("{line}"));
+        (server, said.1.to_owned())
+    }
+
+    /// What it has read from files, where the system says.
+    fn bytes_read(&self) -> Option<u64> {
+        let counts = std::fs::read_to_string(format!("/proc/{}/io", self.0.id())).ok()?;
+        counts.lines().find_map(|line| line.strip_prefix("rchar: ")?.parse().ok())
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        _ = self.0.kill();
+        _ = self.0.wait();
+    }
+}
+
+struct Cluster {
+    executors: Vec<Server>,
+    _scheduler: Server,
+    address: String,
+    /// The client's folder. The servers run elsewhere, so a relative path would mislead them.
+    folder: Folder,
+    _elsewhere: Folder,
+}
+
+impl Cluster {
+    fn start(executor_timeout: &str) -> Self {
+        let (folder, elsewhere) = (Folder::new(), Folder::new());
+        assert_eq!(folder.query(FLEET), ROWS.to_string());
+        let (scheduler, address) = Server::start(
+            &elsewhere,
+            &["scheduler", "--port", "0", "--executor-timeout", executor_timeout],
+        );
+        assert!(address.starts_with("127.0.0.1:"), "{address}");
+        let start_executor = |_| {
+            let arguments =
+                ["executor", "--scheduler", &address, "--cores", "1", "--work-dir", "."];
+            let (executor, addresses) = Server::start(&elsewhere, &arguments);
+            assert_eq!(addresses.matches("127.0.0.1:").count(), 2, "{addresses}");
+            executor
+        };
+        let executors = (0..2).map(start_executor).collect();
+        Self { executors, _scheduler: scheduler, address, folder, _elsewhere: elsewhere }
+    }
+
+    fn arguments<'a>(&'a self, script: &'a str) -> [&'a str; 6] {
+        ["sql", script, "--format", "csv", "--cluster", &self.address]
+    }
+
+    fn answer(&self, script: &str) -> String {
+        self.folder.succeed(&self.arguments(script))
+    }
+
+    fn assert_as_one_process(&self, query: &str) {
+        let script = format!("{TABLE} {query}");
+        let alone = self.folder.succeed(&["sql", &script, "--format", "csv"]);
+        assert!(alone.lines().count() > 1, "{query} has no rows");
+        assert_eq!(self.answer(&script), alone, "{query}");
+    }
+
+    /// What each executor reads for `query`.
+    fn bytes_read(&self, query: &str) -> Option<[u64; 2]> {
+        let so_far = || Some([self.executors[0].bytes_read()?, self.executors[1].bytes_read()?]);
+        let before = so_far()?;
+        self.answer(&format!("{TABLE} {query}"));
+        let after = so_far()?;
+        Some([after[0] - before[0], after[1] - before[1]])
+    }
+}
+
+#[test]
+fn queries_give_the_answers_of_one_process_and_share_the_work() {
+    let cluster = Cluster::start("120");
+    for (_name, query) in QUERIES.split("-- ").filter_map(|named| named.split_once('\n')) {
+        cluster.assert_as_one_process(query);
+    }
+    for query in [
+        "SELECT time_bucket(INTERVAL '3 days', ts) AS t, max(cpu), first_value(mem ORDER BY net_bytes) FROM fleet GROUP BY t ORDER BY t",
+        "SELECT count(*), count(temp), min(host) FROM fleet",
+        "SELECT count(*) FROM fleet a JOIN fleet b ON a.net_bytes = b.fan_rpm WHERE a.cpu > 99 AND b.mem = 0",
+        "SELECT timepack_len(timepack_encode(cpu ORDER BY ts)) FROM fleet WHERE host = 'host_017'",
+    ] {
+        cluster.assert_as_one_process(query);
+    }
+
+    let too_many = "SELECT ts FROM 'fleet.timepack' LIMIT 4294967297";
+    cluster.folder.assert_fails(&cluster.arguments(too_many), 1, "below 2^32");
+
+    // Every row has its own number, so one that was read twice would show in each of these.
+    let census = "SELECT count(*), count(DISTINCT net_bytes), sum(net_bytes) FROM fleet WHERE net_bytes % 1 = 0";
+    let answer = cluster.answer(&format!("{TABLE} {census}"));
+    assert!(answer.ends_with(&format!("\n{ROWS},{ROWS},{}\n", ROWS * (ROWS - 1) / 2)), "{answer}");
+
+    let analysis = cluster.answer(&format!(
+        "{TABLE} EXPLAIN ANALYZE SELECT region, avg(cpu) FROM fleet WHERE fan_rpm > 9 GROUP BY region"
+    ));
+    assert!(analysis.contains("predicate=fan_rpm") && analysis.contains("rollup:"), "{analysis}");
+
+    let size = cluster.folder.path("fleet.timepack").metadata().unwrap().len();
+    let Some([first, second]) =
+        cluster.bytes_read("SELECT sum(cpu * mem * temp * fan_rpm) FROM fleet")
+    else {
+        return eprintln!("skipped: this system does not count what a process reads");
+    };
+    assert!(
+        first.min(second) > size / 10 && first + second < size * 11 / 10,
+        "{first} + {second} of {size}"
+    );
+    for narrow in
+        ["SELECT * FROM fleet WHERE net_bytes = 500000", "SELECT sum(cpu), max(temp) FROM fleet"]
+    {
+        let bytes: u64 = cluster.bytes_read(narrow).unwrap().iter().sum();
+        assert!(bytes < size / 10, "{narrow} read {bytes} of {size}");
+    }
+}
+
+#[test]
+fn writes_keep_their_options_and_read_back_whole() {
+    let cluster = Cluster::start("120");
+    let folder = &cluster.folder;
+    let digest = |table: &str| {
+        folder.query(&format!(
+            "SELECT count(*), count(temp), sum(cpu * net_bytes), max(host), count(DISTINCT region) FROM '{table}'"
+        ))
+    };
+    cluster.answer(&format!(
+        "{TABLE}
+        COPY fleet TO 'copy.timepack' OPTIONS (level 'fast', series 'region', codec 'cpu=gorilla', max_error 'mem=2');
+        COPY (SELECT * FROM fleet WHERE net_bytes < 500000) TO 'parts/' STORED AS TIMEPACK PARTITIONED BY (region) OPTIONS (level 'fast');
+        CREATE EXTERNAL TABLE parts STORED AS TIMEPACK LOCATION 'parts/' OPTIONS (level 'fast', codec 'mem=fpc');
+        INSERT INTO parts SELECT ts, host, cpu, mem, temp, fan_rpm, net_bytes, region FROM fleet WHERE net_bytes >= 500000;
+        COPY (SELECT net_bytes FROM fleet WHERE net_bytes < 0) TO 'none.timepack.parquet';
+        COPY (SELECT net_bytes, cpu FROM fleet WHERE net_bytes = 0) TO 'one.csv' OPTIONS (delimiter ';')"
+    ));
+    assert_eq!(digest("copy.timepack"), digest("fleet.timepack"));
+    assert_eq!(digest("parts/"), digest("fleet.timepack"));
+    assert_eq!(folder.query("SELECT count(*) FROM 'none.timepack.parquet'"), "0");
+    assert_eq!(folder.read("one.csv"), "net_bytes;cpu\n0;0.0\n");
+
+    let copy = folder.inspect("copy.timepack");
+    assert!(copy["columns"][3]["codecs"]["gorilla"].is_u64(), "{copy}");
+    assert_eq!(copy["columns"][4]["max_error"], 2.0);
+    assert_eq!(
+        folder.query(
+            "SELECT max(codec), min(codec) FROM timepack_chunks('parts/') WHERE codec = 'fpc'"
+        ),
+        "fpc,fpc"
+    );
+    let regions = folder.query("SELECT min FROM timepack_chunks('copy.timepack') WHERE column_name = 'region' ORDER BY chunk");
+    assert!(regions.lines().is_sorted(), "{regions}");
+    assert_eq!(
+        cluster.answer("SELECT count(*) AS n FROM 'parts/' WHERE region = 'region_2'"),
+        "n\n259200\n"
+    );
+
+    // What only the client can read is queried there, and is never silently left out of a join.
+    assert_eq!(cluster.answer("SELECT net_bytes FROM 'one.csv'"), "net_bytes\n0\n");
+    let join = "SELECT * FROM 'one.csv' JOIN 'fleet.timepack' USING (net_bytes)";
+    folder.assert_fails(&cluster.arguments(join), 1, "only this process can read");
+}
+
+#[test]
+fn a_killed_executor_gives_the_right_answer_or_an_error() {
+    let mut cluster = Cluster::start("15");
+    let query = format!(
+        "{TABLE} SELECT region, count(*), max(md5(CAST(net_bytes * cpu AS TEXT))) FROM fleet GROUP BY region ORDER BY region"
+    );
+    let expected = cluster.folder.succeed(&["sql", &query, "--format", "csv"]);
+    let (idle, begun) = (cluster.executors[0].bytes_read(), Instant::now());
+    let mut client = cluster.folder.command(&cluster.arguments(&query)).spawn().unwrap();
+    let has_begun = || match idle {
+        Some(idle) => cluster.executors[0].bytes_read().unwrap() > idle + 50_000,
+        None => begun.elapsed() > Duration::from_secs(1),
+    };
+    while !has_begun() && client.try_wait().unwrap().is_none() {
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    drop(cluster.executors.remove(0));
+
+    let output = client.wait_with_output().unwrap();
+    let (stdout, stderr) =
+        (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
+    match output.status.code() {
+        Some(0) => assert_eq!(stdout, expected),
+        code => assert!(code == Some(1) && stderr.starts_with("error: "), "{code:?}: {stderr}"),
+    }
+    eprintln!("after the kill: {:?} in {:?} {stderr}", output.status, begun.elapsed());
+    assert_eq!(cluster.answer(&query), expected);
+}
+
+#[test]
+fn bad_addresses_are_refused_clearly() {
+    let folder = Folder::new();
+    folder.assert_fails(&["sql", "SELECT 1", "--cluster", "nowhere"], 2, "HOST:PORT");
+    folder.assert_fails(&["scheduler", "--bind", "0.0.0.0"], 1, "--advertise");
+    let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = taken.local_addr().unwrap().port().to_string();
+    folder.assert_fails(&["scheduler", "--port", &port], 1, "choose another --port");
+}

@@ -1,0 +1,35 @@
+//! The native part of the Python package. The Python modules beside it are the public API.
+
+mod columns;
+mod engine;
+mod errors;
+mod options;
+mod provider;
+mod read;
+mod write;
+
+use pyo3::prelude::*;
+
+// Decoding allocates a buffer for every column of every batch.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+#[pymodule]
+mod _timepack {
+    #[pymodule_export]
+    use crate::{
+        columns::{Column, encode, expression_tokens},
+        errors::{DamagedError, FormatError, NeedsUpgradeError},
+        read::{Batches, Table, read_file, sql},
+        write::Writer,
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_init]
+    fn check_environment(_module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+        let path = timepack::internal::SimdPath::from_env();
+        path.map(drop).map_err(|error| pyo3::exceptions::PyValueError::new_err(error.to_string()))
+    }
+}

@@ -1,0 +1,165 @@
+//! Reading tables and running SQL.
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+
+use arrow::array::{RecordBatch, RecordBatchReader};
+use arrow::datatypes::{Schema, SchemaRef};
+use arrow_pyarrow::PyArrowType;
+use datafusion::catalog::TableProvider;
+use datafusion::common::Column;
+use datafusion::error::Result;
+use datafusion::logical_expr::Expr;
+use datafusion::physical_plan::ExecutionPlanProperties;
+use datafusion::sql::parser::DFParser;
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt, stream};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::PyCapsule;
+use timepack::{ReadOptions, Reader, TimepackTable};
+
+use crate::engine::Engine;
+use crate::errors::raise;
+use crate::provider;
+
+enum Source {
+    File(timepack::Batches),
+    Stream(BoxStream<'static, Result<RecordBatch>>),
+}
+
+/// An iterator over record batches.
+#[pyclass(frozen)]
+pub struct Batches {
+    schema: SchemaRef,
+    source: Mutex<Source>,
+}
+
+impl Batches {
+    fn new(schema: SchemaRef, source: Source) -> Self {
+        Self { schema, source: Mutex::new(source) }
+    }
+}
+
+#[pymethods]
+impl Batches {
+    #[getter]
+    fn schema(&self) -> PyArrowType<Schema> {
+        PyArrowType(self.schema.as_ref().clone())
+    }
+
+    fn __iter__(this: Bound<'_, Self>) -> Bound<'_, Self> {
+        this
+    }
+
+    fn __next__(&self, py: Python) -> PyResult<Option<PyArrowType<RecordBatch>>> {
+        py.check_signals()?;
+        // Waiting for the lock while holding the GIL could deadlock.
+        let mut source = (self.source.try_lock())
+            .map_err(|_| PyValueError::new_err("another thread is reading these batches"))?;
+        let batch = match &mut *source {
+            Source::File(batches) => py.detach(|| batches.next()).transpose().map_err(raise)?,
+            Source::Stream(batches) => Engine::get()?.wait(py, batches.try_next())?,
+        };
+        Ok(batch.map(PyArrowType))
+    }
+}
+
+fn positions(schema: &Schema, columns: &[String]) -> PyResult<Vec<usize>> {
+    let position = |name: &String| {
+        let missing = |_| PyValueError::new_err(format!("no column is called {name:?}"));
+        schema.index_of(name).map_err(missing)
+    };
+    columns.iter().map(position).collect()
+}
+
+/// Every row of a local file, without the cost of planning a query.
+#[pyfunction]
+pub fn read_file(py: Python, path: PathBuf, columns: Option<Vec<String>>) -> PyResult<Batches> {
+    let reader = py.detach(|| Reader::open(path)).map_err(raise)?;
+    let mut options = ReadOptions::new();
+    if let Some(columns) = columns {
+        options = options.with_columns(positions(reader.schema(), &columns)?);
+    }
+    let batches = reader.read(&options).map_err(raise)?;
+    Ok(Batches::new(batches.schema(), Source::File(batches)))
+}
+
+/// A file, folder or glob. Its schema is fixed, and each scan lists its files afresh.
+#[pyclass(frozen)]
+pub struct Table(Arc<TimepackTable>);
+
+#[pymethods]
+impl Table {
+    #[new]
+    fn new(py: Python, location: &str) -> PyResult<Self> {
+        let engine = Engine::get()?;
+        let state = engine.scans.state();
+        Ok(Self(Arc::new(engine.wait(py, TimepackTable::open(&state, location))?)))
+    }
+
+    #[getter]
+    fn schema(&self) -> PyArrowType<Schema> {
+        PyArrowType(self.0.schema().as_ref().clone())
+    }
+
+    /// The rows that pass all the SQL `filters`, in the order of the files.
+    fn scan(&self, py: Python, columns: Vec<String>, filters: Vec<String>) -> PyResult<Batches> {
+        let (engine, schema) = (Engine::get()?, self.0.schema());
+        let wanted = positions(&schema, &columns)?;
+        let mut distinct = wanted.clone();
+        distinct.sort_unstable();
+        distinct.dedup();
+        let plan = engine.wait(py, async {
+            let mut rows = engine.scans.read_table(self.0.clone())?;
+            for filter in &filters {
+                let filter = rows.parse_sql_expr(filter)?;
+                rows = rows.filter(filter)?;
+            }
+            let named =
+                |&column: &usize| Expr::from(Column::from_name(schema.field(column).name()));
+            rows.select(distinct.iter().map(named))?.create_physical_plan().await
+        })?;
+        let order: Vec<usize> =
+            wanted.iter().map(|column| distinct.partition_point(|other| other < column)).collect();
+        let schema = Arc::new(schema.project(&wanted).map_err(raise)?);
+        let target = schema.clone();
+        let arrange = move |batch: Result<RecordBatch>| {
+            let (_, columns, rows) = batch?.project(&order)?.into_parts();
+            let options = arrow::array::RecordBatchOptions::new().with_row_count(Some(rows));
+            Ok(RecordBatch::try_new_with_options(target.clone(), columns, &options)?)
+        };
+        let batches = stream::iter(0..plan.output_partitioning().partition_count())
+            .map(move |partition| plan.execute(partition, engine.scans.task_ctx()))
+            .try_flatten()
+            .map(arrange);
+        Ok(Batches::new(schema, Source::Stream(batches.boxed())))
+    }
+
+    fn __datafusion_table_provider__<'py>(
+        &self,
+        session: &Bound<'py, PyAny>,
+    ) -> PyResult<Bound<'py, PyCapsule>> {
+        provider::export(self.0.clone(), session)
+    }
+}
+
+/// Runs the statements of `script`, and gives the rows of the last.
+#[pyfunction]
+pub fn sql(
+    py: Python,
+    script: String,
+) -> PyResult<(PyArrowType<Schema>, Vec<PyArrowType<RecordBatch>>)> {
+    let engine = Engine::get()?;
+    let run = async move {
+        let mut result = (Arc::new(Schema::empty()), Vec::new());
+        for statement in DFParser::parse_sql(&script)? {
+            let plan = engine.sql.state().statement_to_plan(statement).await?;
+            let rows = engine.sql.execute_logical_plan(plan).await?.execute_stream().await?;
+            result = (rows.schema(), rows.try_collect::<Vec<_>>().await?);
+        }
+        Ok(result)
+    };
+    let (schema, batches) = engine.wait(py, engine.spawn(run))?;
+    Ok((PyArrowType(schema.as_ref().clone()), batches.into_iter().map(PyArrowType).collect()))
+}

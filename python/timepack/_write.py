@@ -1,0 +1,152 @@
+"""Writing files and adding to folders."""
+
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from types import TracebackType
+from typing import Any
+
+import pyarrow as pa
+
+from . import _timepack
+from ._options import as_names, to_native
+from ._paths import PathLike, to_location
+
+# Ctrl-C is noticed between batches, and a sort accounts for its memory batch by batch.
+_BATCH_ROWS = 1 << 16
+
+
+def _is_pandas(data: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(data, pandas.DataFrame)
+
+
+def _open_stream(data: Any, schema: pa.Schema | None = None) -> pa.RecordBatchReader:
+    # Exceptions from a reader's Python source would not survive a trip through the C interface.
+    if isinstance(data, pa.RecordBatchReader):
+        return data
+    if _is_pandas(data):
+        return pa.Table.from_pandas(data, schema).to_reader()
+    if hasattr(data, "__arrow_c_stream__"):
+        return pa.RecordBatchReader.from_stream(data)
+    if hasattr(data, "__arrow_c_array__"):
+        return pa.Table.from_batches([pa.record_batch(data)]).to_reader()
+    if hasattr(data, "collect_batches"):
+        return pa.RecordBatchReader.from_stream(data.collect_batches())
+    raise TypeError(f"cannot write a {type(data).__name__}; pass an Arrow table, batch or stream")
+
+
+def _layout_free(data_type: pa.DataType) -> pa.DataType:
+    """One type for all the layouts of text, and one for those of bytes."""
+    if data_type in (pa.large_string(), pa.string_view()):
+        return pa.string()
+    return pa.binary() if data_type in (pa.large_binary(), pa.binary_view()) else data_type
+
+
+class Writer:
+    """Writes a table in parts, to a file that appears only once the writer is closed.
+
+    Used in a ``with`` block, it closes at the end, and leaves nothing behind after an exception.
+
+    Args:
+        path: A file or URL, which is replaced; or a folder, which gains a file. A folder that does
+            not exist yet is named with a final slash.
+        schema: The columns of every part.
+        level: ``"fast"``, ``"balanced"``, ``"smallest"`` or ``"seek"``.
+        codec: A codec for every column that it can hold, or one for each of some columns.
+        time: The time column. The default is the first timestamp column.
+        series: Sorts the rows by these columns and then by time. Without it they keep their order.
+        max_error: Stores these columns with loss, each value within its bound of the original.
+        partition_by: Writes into ``column=value`` folders under ``path``.
+        container: ``"arrow"`` or ``"parquet"``, where the name of the file does not say.
+    """
+
+    def __init__(
+        self,
+        path: PathLike,
+        schema: pa.Schema,
+        *,
+        level: str = "balanced",
+        codec: str | Mapping[str, str] | None = None,
+        time: str | None = None,
+        series: str | Sequence[str] | None = None,
+        max_error: Mapping[str, float] | None = None,
+        partition_by: str | Sequence[str] | None = None,
+        container: str | None = None,
+    ) -> None:
+        location, folders = to_location(path, may_be_glob=False), as_names(partition_by)
+        if folders and not location.endswith("/"):
+            if location.endswith((".timepack", ".parquet")):
+                raise ValueError(f"partitions go in a folder, and {os.fspath(path)} names a file")
+            location += "/"
+        options = to_native(
+            level=level,
+            codec=codec,
+            time=time,
+            series=series,
+            max_error=max_error,
+            container=container,
+        )
+        self._schema = pa.schema(schema)
+        self._native = _timepack.Writer(location, self._schema, folders, options)
+        self._is_closed = False
+
+    def write(self, data: Any) -> None:
+        """Appends a pyarrow, pandas or Polars table, or any Arrow stream.
+
+        Arrow data is not copied, and is encoded in the background: do not overwrite its memory.
+        After an exception the writer cannot be closed, because rows would be missing.
+        """
+        try:
+            # A frame, unlike Arrow data, may be changed in place once this returns.
+            for batch in _open_stream(data.copy() if _is_pandas(data) else data, self._schema):
+                batch = self._conform(batch)
+                for start in range(0, batch.num_rows, _BATCH_ROWS):
+                    self._native.write(batch.slice(start, _BATCH_ROWS))
+        except BaseException:
+            self._native.abort()
+            raise
+
+    def _conform(self, batch: pa.RecordBatch) -> pa.RecordBatch:
+        if batch.schema.equals(self._schema):
+            return batch
+        found, wanted = (
+            [(field.name, _layout_free(field.type)) for field in schema]
+            for schema in (batch.schema, self._schema)
+        )
+        if found != wanted:
+            found_text, wanted_text = (
+                ", ".join(f"{name}: {kind}" for name, kind in fields) for fields in (found, wanted)
+            )
+            raise ValueError(f"the data has ({found_text}), but the writer has ({wanted_text})")
+        return batch.cast(self._schema)
+
+    def close(self) -> None:
+        """Completes the file and puts it in place."""
+        if not self._is_closed:
+            self._native.close()
+            self._is_closed = True
+
+    def __enter__(self) -> "Writer":
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        if error is None:
+            self.close()
+        else:
+            self._native.abort()
+
+
+def write_table(data: Any, path: PathLike, **options: Any) -> None:
+    """Writes a pyarrow, pandas or Polars table, or any Arrow stream, which is read in parts.
+
+    ``path`` and the options are those of :class:`Writer`.
+    """
+    batches = _open_stream(data)
+    with Writer(path, batches.schema, **options) as writer:
+        writer.write(batches)

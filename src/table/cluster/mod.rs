@@ -1,0 +1,128 @@
+//! Running on an Apache DataFusion Ballista cluster. `docs/cluster.md` has a whole set-up.
+//!
+//! - Give the client, the scheduler and the executors a [`LogicalCodec`] and a [`PhysicalCodec`].
+//! - Call [`install`] on the client's session, once it is connected, and on the scheduler's.
+//!
+//! All of them must run the same release of timepack.
+
+mod copy;
+mod logical;
+mod messages;
+mod physical;
+mod scan;
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::catalog::Session;
+use datafusion::common::plan_err;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::error::Result;
+use datafusion::execution::SessionStateBuilder;
+use datafusion::execution::context::QueryPlanner;
+use datafusion::logical_expr::{FetchType, LogicalPlan, SkipType};
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::prelude::SessionContext;
+
+pub use logical::LogicalCodec;
+pub use physical::PhysicalCodec;
+
+use super::aggregate::PushAggregates;
+
+/// The methods for functions, which both kinds of codec leave to the codec that they wrap.
+macro_rules! hand_on_functions {
+    () => {
+        fn try_encode_udf(&self, function: &ScalarUDF, out: &mut Vec<u8>) -> Result<()> {
+            self.0.try_encode_udf(function, out)
+        }
+
+        fn try_decode_udf(&self, name: &str, bytes: &[u8]) -> Result<Arc<ScalarUDF>> {
+            self.0.try_decode_udf(name, bytes)
+        }
+
+        fn try_encode_udaf(&self, function: &AggregateUDF, out: &mut Vec<u8>) -> Result<()> {
+            self.0.try_encode_udaf(function, out)
+        }
+
+        fn try_encode_udwf(&self, function: &WindowUDF, out: &mut Vec<u8>) -> Result<()> {
+            self.0.try_encode_udwf(function, out)
+        }
+
+        fn try_decode_udwf(&self, name: &str, bytes: &[u8]) -> Result<Arc<WindowUDF>> {
+            self.0.try_decode_udwf(name, bytes)
+        }
+
+        fn try_encode_higher_order_function(
+            &self,
+            function: &HigherOrderUDF,
+            out: &mut Vec<u8>,
+        ) -> Result<()> {
+            self.0.try_encode_higher_order_function(function, out)
+        }
+
+        fn try_decode_higher_order_function(
+            &self,
+            name: &str,
+            bytes: &[u8],
+        ) -> Result<Arc<HigherOrderUDF>> {
+            self.0.try_decode_higher_order_function(name, bytes)
+        }
+    };
+}
+
+use hand_on_functions;
+
+/// Does what [`install`](crate::install) does, and keeps `COPY` options and aggregate pushdown, which
+/// Ballista would otherwise drop.
+pub fn install(session: &SessionContext) -> Result<()> {
+    super::install(session)?;
+    let state = session.state_ref();
+    let mut state = state.write();
+    let planner = Arc::new(Planner(state.query_planner().clone()));
+    *state = SessionStateBuilder::new_from_existing(state.clone())
+        .with_session_id(state.session_id().to_owned())
+        .with_query_planner(planner)
+        .build();
+    Ok(())
+}
+
+#[derive(Debug)]
+struct Planner(Arc<dyn QueryPlanner + Send + Sync>);
+
+#[async_trait]
+impl QueryPlanner for Planner {
+    async fn create_physical_plan(
+        &self,
+        plan: &LogicalPlan,
+        session: &dyn Session,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        check_limits(plan)?;
+        let plan = self
+            .0
+            .create_physical_plan(&copy::keep_options(plan.clone(), session)?, session)
+            .await?;
+        // The adaptive planner replaces the session's rules. It has pushed filters by now, and has
+        // yet to partition the plan.
+        match session.physical_optimizers().iter().any(|rule| rule.name() == PushAggregates.name())
+        {
+            true => Ok(plan),
+            false => PushAggregates.optimize(plan, session.config_options()),
+        }
+    }
+}
+
+/// DataFusion sends only 32 bits of a limit to executors, which would then return too few rows.
+fn check_limits(plan: &LogicalPlan) -> Result<()> {
+    let check = |node: &LogicalPlan| {
+        if let LogicalPlan::Limit(limit) = node
+            && let (SkipType::Literal(skip), FetchType::Literal(fetch)) =
+                (limit.get_skip_type()?, limit.get_fetch_type()?)
+            && skip.saturating_add(fetch.unwrap_or(0)) > u32::MAX as usize
+        {
+            return plan_err!("on a cluster, LIMIT and OFFSET together must be below 2^32");
+        }
+        Ok(TreeNodeRecursion::Continue)
+    };
+    plan.apply_with_subqueries(check).map(drop)
+}
