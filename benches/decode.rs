@@ -2,11 +2,10 @@
 //!
 //! Every contender starts from bytes in memory and ends with newly allocated values, a chunk of
 //! 65,536 at a time. timepack and Parquet also rebuild nulls, and timepack verifies its checksums;
-//! pco and zstd are given the values without the nulls. Encoding is timed once; set
-//! `RAYON_NUM_THREADS=1` to keep timepack's to one core like the others'.
+//! pco and zstd are given the values without the nulls. Set `RAYON_NUM_THREADS=1` to keep
+//! timepack's encoding to one core like the others'. `TIMEPACK_CHART` names an SVG file to draw.
 
 use std::hint::black_box;
-use std::time::Instant;
 
 use arrow::array::{Array, ArrayRef, RecordBatch, RecordBatchReader};
 use arrow::compute::{concat, filter, is_not_null};
@@ -19,6 +18,7 @@ use parquet::file::properties::WriterProperties;
 use timepack::{Level, ReadOptions, Reader, WriteOptions, Writer};
 use timepack_codecs::{CHUNK_LEN, SimdPath};
 
+use crate::chart::{Point, draw};
 use crate::harness::Outcome;
 use crate::harness::corpus::Data;
 use crate::harness::report::{geometric_mean, print_table};
@@ -42,9 +42,9 @@ struct Column {
 
 pub fn run(data: &Data) -> Outcome {
     let by_codec = CODECS.map(|codec| (codec.to_owned(), WriteOptions::new().with_codec(codec)));
-    let by_level = Level::ALL
-        .iter()
-        .map(|&level| (format!("level {}", level.name()), WriteOptions::new().with_level(level)));
+    let by_level = Level::ALL.iter().map(|&level| {
+        (format!("timepack {}", level.name()), WriteOptions::new().with_level(level))
+    });
     let ours: Vec<(String, WriteOptions)> = by_codec.into_iter().chain(by_level).collect();
 
     let mut columns = Vec::new();
@@ -67,14 +67,14 @@ pub fn run(data: &Data) -> Outcome {
         column.arrow_bytes as f64 / column.measures[contender].seconds / 1e9
     };
     let encoding = |column: &Column, contender: usize| column.measures[contender].encode_seconds;
+    let total = |contender: usize| {
+        columns.iter().map(|column| column.measures[contender].bytes as f64).sum::<f64>()
+    };
     let row = |(contender, name): (usize, &str)| {
         let mean = |of: &dyn Fn(&Column) -> f64| geometric_mean(columns.iter().map(of));
         let narrow = geometric_mean(
             columns.iter().filter(|column| column.is_16_bit).map(|column| speed(column, contender)),
         );
-        let total = |contender: usize| {
-            columns.iter().map(|column| column.measures[contender].bytes as f64).sum::<f64>()
-        };
         vec![
             name.to_owned(),
             format!("{:.2}", mean(&|column| speed(column, contender))),
@@ -84,7 +84,7 @@ pub fn run(data: &Data) -> Outcome {
             format!("{:.2}", total(contender) / total(0)),
         ]
     };
-    let names = RIVALS.into_iter().chain(ours.iter().map(|(name, _)| name.as_str()));
+    let names = RIVALS.into_iter().chain(ours.iter().map(|(name, _)| name.as_str())).enumerate();
     let title = format!(
         "Decoding {} columns on the {} path (speeds are geometric means)",
         columns.len(),
@@ -93,8 +93,21 @@ pub fn run(data: &Data) -> Outcome {
     print_table(
         &title,
         &["", "GB/s", "x pco", "16-bit GB/s", "encode, x pco", "total size / pco"],
-        &names.enumerate().map(row).collect::<Vec<_>>(),
+        &names.clone().map(row).collect::<Vec<_>>(),
     );
+
+    let Some(path) = std::env::var_os("TIMEPACK_CHART") else { return Ok(()) };
+    let points = names.filter(|(_, name)| *name != "memcpy" && !CODECS.contains(name)).map(
+        |(contender, name)| Point {
+            name,
+            size: total(contender) / 1e6,
+            gigabytes_per_second: geometric_mean(
+                columns.iter().map(|column| speed(column, contender)),
+            ),
+        },
+    );
+    let axis = format!("size of {} columns of real data, MB", columns.len());
+    std::fs::write(path, draw(&Vec::from_iter(points), &axis, &|size| format!("{size:.0}"))?)?;
     Ok(())
 }
 
@@ -128,9 +141,8 @@ fn check(is_right: bool, contender: &str) -> Outcome {
 
 fn measure_pco<T: pco::data_types::Number + ArrowNativeType>(values: &[T]) -> Outcome<Measure> {
     let compress = |chunk| pco::standalone::simple_compress(chunk, &pco::ChunkConfig::default());
-    let start = Instant::now();
-    let chunks: Vec<Vec<u8>> = values.chunks(CHUNK_LEN).map(compress).collect::<Result<_, _>>()?;
-    let encode_seconds = start.elapsed().as_secs_f64();
+    let encode = || Ok(values.chunks(CHUNK_LEN).map(compress).collect::<Result<Vec<_>, _>>()?);
+    let (chunks, encode_seconds) = (encode()?, best_seconds(encode)?);
     let decode = || chunks.iter().map(|chunk| pco::standalone::simple_decompress::<T>(chunk));
     check(decode().collect::<Result<Vec<_>, _>>()?.concat() == values, "pco")?;
     let seconds = best_seconds(|| Ok(decode().try_for_each(|chunk| black_box(chunk).map(drop))?))?;
@@ -138,12 +150,9 @@ fn measure_pco<T: pco::data_types::Number + ArrowNativeType>(values: &[T]) -> Ou
 }
 
 fn measure_zstd(raw: &[u8], chunk_bytes: usize) -> Outcome<Measure> {
-    let start = Instant::now();
-    let chunks: Vec<Vec<u8>> = raw
-        .chunks(chunk_bytes)
-        .map(|chunk| zstd::bulk::compress(chunk, 3))
-        .collect::<Result<_, _>>()?;
-    let encode_seconds = start.elapsed().as_secs_f64();
+    let compress = |chunk| zstd::bulk::compress(chunk, 3);
+    let encode = || Ok(raw.chunks(chunk_bytes).map(compress).collect::<Result<Vec<_>, _>>()?);
+    let (chunks, encode_seconds) = (encode()?, best_seconds(encode)?);
     let mut context = zstd::bulk::Decompressor::new()?;
     let mut decode = |chunk: &Vec<u8>| context.decompress(chunk, chunk_bytes);
     check(chunks.iter().map(&mut decode).collect::<Result<Vec<_>, _>>()?.concat() == raw, "zstd")?;
@@ -156,12 +165,10 @@ fn measure_zstd(raw: &[u8], chunk_bytes: usize) -> Outcome<Measure> {
 /// Checks and times the writer and the reader of a one-column file.
 fn measure_file<R: RecordBatchReader>(
     array: &ArrayRef,
-    write: impl FnOnce() -> Outcome<Vec<u8>>,
+    write: impl Fn() -> Outcome<Vec<u8>>,
     open: impl Fn(Bytes) -> Outcome<R>,
 ) -> Outcome<Measure> {
-    let start = Instant::now();
-    let file = Bytes::from(write()?);
-    let encode_seconds = start.elapsed().as_secs_f64();
+    let (file, encode_seconds) = (Bytes::from(write()?), best_seconds(write)?);
     let batches: Vec<RecordBatch> = open(file.clone())?.collect::<Result<_, _>>()?;
     check(
         concat(&batches.iter().map(|batch| batch.column(0).as_ref()).collect::<Vec<_>>())?
@@ -179,7 +186,8 @@ fn measure_parquet(array: &ArrayRef) -> Outcome<Measure> {
         .set_compression(Compression::ZSTD(ZstdLevel::try_new(3)?))
         .build();
     let write = || {
-        let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties))?;
+        let mut writer =
+            ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties.clone()))?;
         writer.write(&batch)?;
         Ok(writer.into_inner()?)
     };

@@ -1,11 +1,14 @@
 //! The benchmarks. `cargo bench -- NAME...` runs some of them; `cargo bench` runs all.
 
+#[path = "../cli/src/compare/chart.rs"]
+mod chart;
 mod decode;
 mod harness;
 mod neats;
 mod papers;
 #[cfg(feature = "datafusion")]
 mod queries;
+mod seek;
 mod sizes;
 
 use harness::Outcome;
@@ -23,6 +26,7 @@ enum Benchmark {
 
 const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("decode", Benchmark::OnData(decode::run)),
+    ("seek", Benchmark::OnData(seek::run)),
     ("sizes", Benchmark::OnData(sizes::run)),
     ("neats", Benchmark::OnData(neats::run)),
     ("papers", Benchmark::OnData(papers::run)),

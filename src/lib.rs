@@ -33,6 +33,14 @@ mod file;
 #[cfg(feature = "datafusion")]
 mod table;
 
+/// The release of Arrow whose types are in this API.
+pub use arrow;
+/// The release of DataFusion whose types are in this API.
+#[cfg(feature = "datafusion")]
+pub use datafusion;
+/// The release of `object_store` whose types are in this API.
+pub use object_store;
+
 pub use array::aggregate::Aggregate;
 pub use array::column_codec::codec_names;
 pub use array::encoded::EncodedArray;

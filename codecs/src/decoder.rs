@@ -96,6 +96,7 @@ impl<T: Number> Decoder<T> {
     }
 
     /// Decodes the values at the `wanted` positions into `out`, which has room for exactly those.
+    #[doc(hidden)]
     pub fn gather(
         &self,
         page: &[u8],
@@ -134,6 +135,7 @@ impl<T: Number> Decoder<T> {
     }
 
     /// Prepares `keys` for [`Decoder::select`].
+    #[doc(hidden)]
     pub fn filter(&self, keys: &KeySet) -> Filter {
         let key_of = |code| self.mapping.key_of(code, T::TYPE);
         let codes =
@@ -143,6 +145,7 @@ impl<T: Number> Decoder<T> {
     }
 
     /// The positions of the values whose keys are in `filter`, by search if the codec has it.
+    #[doc(hidden)]
     pub fn select(
         &self,
         page: &[u8],

@@ -50,8 +50,10 @@ pub struct Encoded {
     /// The bytes of each page.
     pub pages: Vec<Vec<u8>>,
     /// The statistics of the values that each page stores.
+    #[doc(hidden)]
     pub stats: Vec<PageStats>,
     /// For doubles that all have at most so many decimal places, that number.
+    #[doc(hidden)]
     pub decimal_places: Option<u8>,
 }
 

@@ -78,19 +78,25 @@ pub mod research {
 pub use akumuli::blocks;
 pub use ammmo::network::AmmmoModel;
 pub use codec::Codec;
-pub use decoder::{Decoder, Filter};
+pub use decoder::Decoder;
 pub use encoder::{EncodeOptions, Encoded, encode};
 pub use error::{Error, Result};
-pub use key_set::KeySet;
 pub use level::Level;
-#[doc(hidden)]
-pub use lossy::encode_neats_l;
-pub use mask::Mask;
-pub use number::{Number, NumberType};
+pub use number::Number;
 pub use simd::SimdPath;
 pub use sprintz::stream;
-pub use stats::{PageStats, Sum};
-pub use workspace::{Work, Workspace};
+pub use workspace::Workspace;
+// Shared with the `timepack` crate, and not part of the supported API.
+#[doc(hidden)]
+pub use {
+    decoder::Filter,
+    key_set::KeySet,
+    lossy::encode_neats_l,
+    mask::Mask,
+    number::NumberType,
+    stats::{PageStats, Sum},
+    workspace::Work,
+};
 
 /// The most values a page holds.
 pub const PAGE_LEN: usize = 4096;

@@ -97,13 +97,16 @@ impl NumberType {
 /// A type that the codecs hold: the integers up to 64 bits, `f16`, `f32` and `f64`.
 pub trait Number: Copy + Default + Send + Sync + 'static + Kernels {
     /// The type's tag.
+    #[doc(hidden)]
     const TYPE: NumberType;
 
     /// A key that keeps the value's bits and order. Integers of one signedness share their keys.
     /// Floats are in IEEE total order: -NaN, -inf, -0.0, 0.0, inf, NaN.
+    #[doc(hidden)]
     fn to_key(self) -> u64;
 
     /// Inverts [`Number::to_key`].
+    #[doc(hidden)]
     fn from_key(key: u64) -> Self;
 }
 

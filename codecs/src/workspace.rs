@@ -43,6 +43,7 @@ impl Workspace {
     }
 
     /// The work done since the last call.
+    #[doc(hidden)]
     pub fn take_work(&mut self) -> Work {
         core::mem::take(&mut self.scratch.work)
     }

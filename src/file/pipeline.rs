@@ -18,6 +18,8 @@ use crate::{Error, Result};
 /// The Arrow bytes that may be with the workers once a write returns.
 const BYTE_BUDGET: usize = 128 << 20;
 
+const LEAST_SHARED_BYTES: usize = 128 << 10;
+
 /// Not rayon's global pool: a caller that waits on one of its threads could starve the work. A forked
 /// process inherits none of the threads, so it starts its own.
 fn pool() -> Result<&'static ThreadPool> {
@@ -57,7 +59,8 @@ impl Pipeline {
         self.order.clear();
     }
 
-    pub fn submit(&mut self, rows: ChunkRows) -> Result<()> {
+    /// `is_last` if the caller has nothing more to do than wait for the result.
+    pub fn submit(&mut self, rows: ChunkRows, is_last: bool) -> Result<()> {
         let (mut keys, mut seams) = (Vec::new(), Vec::new());
         for (column, last) in &mut self.order {
             let pieces = &rows.columns[*column];
@@ -68,23 +71,36 @@ impl Pipeline {
         }
         let (fields, plans) = (self.fields.clone(), self.plans.clone());
         let (sender, receiver) = sync_channel(1);
+        let pool = pool()?;
+        // Handing work to another thread costs about as much as encoding a page.
+        let is_small = rows.columns.len() == 1 || rows.bytes < LEAST_SHARED_BYTES;
+        let stays_here = pool.current_num_threads() == 1 || is_last && is_small;
         self.running.push_back((rows.bytes, receiver));
-        pool()?.spawn(move || {
+        let work = move || {
             let encode = |(column, pieces): (usize, Vec<ArrayRef>)| {
                 encode_chunk(&fields[column], &pieces, &plans[column])
             };
-            let (chunks, in_order) = rayon::join(
-                // Collecting every result keeps the reported error the same from run to run.
-                || rows.columns.into_par_iter().enumerate().map(encode).collect::<Vec<_>>(),
-                || {
-                    contain_panic(|| Ok(ascends(&seams) && ascends(&keys)), Error::invalid)
-                        .unwrap_or(false)
-                },
-            );
+            let check_order = || {
+                contain_panic(|| Ok(ascends(&seams) && ascends(&keys)), Error::invalid)
+                    .unwrap_or(false)
+            };
+            // Collecting every result keeps the reported error the same from run to run.
+            let (chunks, in_order): (Vec<_>, _) = match stays_here {
+                true => (rows.columns.into_iter().enumerate().map(encode).collect(), check_order()),
+                false => rayon::join(
+                    || rows.columns.into_par_iter().enumerate().map(encode).collect(),
+                    check_order,
+                ),
+            };
             let chunks: Result<_> = chunks.into_iter().collect();
             // The writer may have been dropped, and then nobody needs the result.
             _ = sender.send(chunks.map(|chunks| EncodedRows { rows: rows.rows, chunks, in_order }));
-        });
+        };
+        if stays_here {
+            work()
+        } else {
+            pool.spawn(work)
+        }
         Ok(())
     }
 

@@ -111,7 +111,7 @@ impl<W: Write> Writer<W> {
             .zip(batch.columns())
             .try_for_each(|(field, column)| check_column(field, column))?;
         self.chunker
-            .push(batch.columns(), batch.num_rows(), &mut |rows| self.output.submit(rows))?;
+            .push(batch.columns(), batch.num_rows(), &mut |rows| self.output.submit(rows, false))?;
         self.failed = false;
         Ok(())
     }
@@ -125,7 +125,7 @@ impl<W: Write> Writer<W> {
     /// Writes the rest of the rows and the index, and returns the output.
     pub fn finish(mut self) -> Result<(W, Written)> {
         self.check_not_failed()?;
-        self.chunker.flush(&mut |rows| self.output.submit(rows))?;
+        self.chunker.flush(&mut |rows| self.output.submit(rows, true))?;
         self.output.collect(true)?;
         let Output { stripe, mut framing, mut root, chunk_fields, .. } = self.output;
         stripe.write(&mut framing, &mut root)?;
@@ -163,8 +163,8 @@ impl<W: Write> Writer<W> {
 }
 
 impl<W: Write> Output<W> {
-    fn submit(&mut self, rows: ChunkRows) -> Result<()> {
-        self.pipeline.submit(rows)?;
+    fn submit(&mut self, rows: ChunkRows, is_last: bool) -> Result<()> {
+        self.pipeline.submit(rows, is_last)?;
         self.collect(false)
     }
 

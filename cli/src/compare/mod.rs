@@ -42,7 +42,7 @@ pub fn run(arguments: &Compare) -> Result<()> {
     if let Some(path) = &arguments.svg {
         let write = || {
             let mut file = NewFile::create(path)?;
-            file.write_all(chart::draw(&formats)?.as_bytes())?;
+            file.write_all(draw(&formats)?.as_bytes())?;
             file.publish(true)
         };
         write().with_context(|| format!("cannot write {}", path.display()))?;
@@ -142,4 +142,13 @@ fn to_table(trials: &[Trial]) -> String {
             .for_each(|column| column.set_cell_alignment(CellAlignment::Right));
     }
     table.trim_fmt()
+}
+
+fn draw(trials: &[Trial]) -> Result<String> {
+    let points = trials.iter().map(|trial| chart::Point {
+        name: &trial.name,
+        size: trial.bytes as f64,
+        gigabytes_per_second: trial.decode_speed() / 1000.0,
+    });
+    Ok(chart::draw(&Vec::from_iter(points), "size", &|bytes| units::bytes(*bytes as u64))?)
 }

@@ -7,8 +7,6 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use hashbrown::HashTable;
-
 use crate::encoder::encode_dictionary;
 use crate::error::ensure;
 use crate::wire::{Cursor, put_section, put_varint};
@@ -34,25 +32,33 @@ pub(super) fn may_pay(codes: &[u64], are_uneven: bool) -> bool {
 
 /// The distinct values of `keys` and each key's rank, unless more than half are distinct.
 pub(super) fn rank(keys: &[u64], number_type: NumberType) -> Option<(Dictionary, Vec<u64>)> {
-    let hash = |key: u64| {
-        let product = u128::from(key) * 0x9e37_79b9_7f4a_7c15;
-        product as u64 ^ (product >> 64) as u64
-    };
-    let mut seen: HashTable<(u64, usize)> = HashTable::with_capacity(keys.len() / 8);
+    // A table that never has to grow, of each key's place in `distinct` counted from one.
+    let slot_bits = (2 * keys.len()).max(2).next_power_of_two().ilog2();
+    let mut slots = vec![0u16; 1 << slot_bits];
+    let mut distinct: Vec<(u64, u16)> = Vec::new();
     let mut ranks = vec![0; keys.len()];
     for (rank, &key) in ranks.iter_mut().zip(keys) {
-        let next = seen.len();
-        *rank = match seen.find(hash(key), |entry| entry.0 == key) {
-            Some(entry) => entry.1,
-            None if next > keys.len() / 2 => return None,
-            None => seen.insert_unique(hash(key), (key, next), |entry| hash(entry.0)).get().1,
-        } as u64;
+        let product = u128::from(key) * 0x9e37_79b9_7f4a_7c15;
+        let hash = (product as u64 ^ (product >> 64) as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let mut slot = (hash >> (64 - slot_bits)) as usize;
+        let place = loop {
+            match usize::from(slots[slot]).checked_sub(1) {
+                Some(place) if distinct[place].0 == key => break place,
+                Some(_) => slot = (slot + 1) & (slots.len() - 1),
+                None if distinct.len() > keys.len() / 2 => return None,
+                None => {
+                    distinct.push((key, distinct.len() as u16));
+                    slots[slot] = distinct.len() as u16;
+                    break distinct.len() - 1;
+                }
+            }
+        };
+        *rank = place as u64;
     }
-    let mut distinct: Vec<(u64, usize)> = seen.into_iter().collect();
     distinct.sort_unstable_by_key(|entry| entry.0);
-    let mut rank_of_arrival = vec![0; distinct.len()];
-    distinct.iter().zip(0..).for_each(|(entry, rank)| rank_of_arrival[entry.1] = rank);
-    ranks.iter_mut().for_each(|arrival| *arrival = rank_of_arrival[*arrival as usize]);
+    let rank_of_place = &mut slots;
+    distinct.iter().zip(0..).for_each(|(entry, rank)| rank_of_place[usize::from(entry.1)] = rank);
+    ranks.iter_mut().for_each(|place| *place = rank_of_place[*place as usize].into());
     let values = distinct.into_iter().map(|entry| number_type.bits_of_key(entry.0));
     Some((Dictionary(values.collect()), ranks))
 }

@@ -9,6 +9,7 @@ mod conformance;
 mod damage;
 mod elias_fano;
 mod entropy;
+mod golden;
 mod levels;
 mod lossy;
 mod mappings;

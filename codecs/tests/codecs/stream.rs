@@ -20,7 +20,7 @@ fn compress<T: Sample, const D: usize>(samples: &[[T; D]], forecaster: Forecaste
 }
 
 /// Hands the decoder `step` more bytes whenever it runs dry.
-fn decompress<T: Sample, const D: usize>(
+pub fn decompress<T: Sample, const D: usize>(
     bytes: &[u8],
     forecaster: Forecaster,
     step: usize,

@@ -1,9 +1,25 @@
-//! Running on an Apache DataFusion Ballista cluster. `docs/cluster.md` has a whole set-up.
+//! Running on an Apache DataFusion Ballista cluster.
 //!
 //! - Give the client, the scheduler and the executors a [`LogicalCodec`] and a [`PhysicalCodec`].
 //! - Call [`install`] on the client's session, once it is connected, and on the scheduler's.
 //!
-//! All of them must run the same release of timepack.
+//! All of them must run the same release of timepack. This is a client:
+//!
+//! ```no_run
+//! use std::sync::Arc;
+//!
+//! use ballista_core::extension::{SessionConfigExt, SessionStateExt};
+//! use datafusion::prelude::{SessionConfig, SessionContext};
+//! use timepack::cluster::{LogicalCodec, PhysicalCodec};
+//!
+//! let config = SessionConfig::new_with_ballista()
+//!     .with_ballista_logical_extension_codec(Arc::new(LogicalCodec::default()))
+//!     .with_ballista_physical_extension_codec(Arc::new(PhysicalCodec::default()));
+//! let state = SessionContext::new_with_config(config).state();
+//! let session = SessionContext::from(state.upgrade_for_ballista("http://127.0.0.1:50050".into())?);
+//! timepack::cluster::install(&session)?;
+//! # Ok::<(), datafusion::error::DataFusionError>(())
+//! ```
 
 mod copy;
 mod logical;

@@ -1,0 +1,85 @@
+"""Reads each corpus table's number and time columns from a file into Arrow, on one core.
+
+Usage: TIMEPACK_DATA=... python read.py
+
+The rivals have their defaults, except that Parquet has zstd. pcodec has no container and no nulls:
+it is given each column's other values, from memory.
+"""
+
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from statistics import geometric_mean
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import timepack
+import vortex
+from harness import check, print_table, times_of
+from pcodec import ChunkConfig, standalone
+
+RIVALS = ["pcodec", "Parquet", "Vortex"]
+
+
+def pcodec_reader(table: pa.Table) -> Callable[[], object]:
+    columns = [column.drop_null().combine_chunks() for column in table.columns]
+    columns = [one.view(pa.int64()) if pa.types.is_timestamp(one.type) else one for one in columns]
+    packed = [standalone.simple_compress(one.to_numpy(), ChunkConfig()) for one in columns]
+
+    def read() -> list[pa.Array]:
+        return [pa.array(standalone.simple_decompress(one)) for one in packed]
+
+    check(read() == columns, "pcodec")
+    return read
+
+
+def read_vortex(path: Path) -> pa.Table:
+    return vortex.open(str(path)).to_arrow().read_all()
+
+
+def speeds(table: pa.Table, folder: Path) -> list[float]:
+    """GB/s of timepack and of each rival."""
+    packed, parquet, vortex_file = (
+        folder / f"t.{end}" for end in ("timepack", "parquet", "vortex")
+    )
+    timepack.write_table(table, packed)
+    pq.write_table(table, parquet, compression="zstd")
+    vortex.io.write(table, str(vortex_file))
+    ours = partial(timepack.read_table, packed)
+    files: list[Callable[[], pa.Table]] = [
+        lambda: pq.ParquetFile(parquet).read(use_threads=False),
+        partial(read_vortex, vortex_file),
+    ]
+    check(all(read().equals(table) for read in files), "a rival")
+    check(ours().equals(table), "timepack")
+    size = sum(len(column) * column.type.byte_width for column in table.columns)
+    readers: list[Callable[[], object]] = [ours, pcodec_reader(table), *files]
+    return [size / times_of(read)[0] / 1e9 for read in readers]
+
+
+def main() -> None:
+    if "TIMEPACK_DATA" not in os.environ:
+        return print("skipped: this needs TIMEPACK_DATA", file=sys.stderr)
+    if len(cores := os.sched_getaffinity(0)) > 1:
+        # Thread pools take their size as their modules load, so this starts again on one core.
+        os.sched_setaffinity(0, [min(cores)])
+        os.execv(sys.executable, sys.orig_argv)
+    pa.set_cpu_count(1)
+    rows: dict[str, list[float]] = {}
+    for path in sorted(Path(os.environ["TIMEPACK_DATA"], "corpus", "tables").glob("*.parquet")):
+        table = pq.read_table(path).replace_schema_metadata()
+        fields = (field for field in table.schema if pa.types.is_primitive(field.type))
+        names = [field.name for field in fields if field.type != pa.bool_()]
+        with tempfile.TemporaryDirectory() as folder:
+            ours, *theirs = speeds(table.select(names).combine_chunks(), Path(folder))
+        rows[path.stem] = [ours, *theirs, *(ours / speed for speed in theirs)]
+    rows["geometric mean"] = [geometric_mean(column) for column in zip(*rows.values(), strict=True)]
+    header = ["GB/s", "timepack", *RIVALS, *(f"x {rival}" for rival in RIVALS)]
+    print_table("Reading into Arrow", header, [[name, *row] for name, row in rows.items()])
+
+
+if __name__ == "__main__":
+    main()
