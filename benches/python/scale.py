@@ -66,7 +66,7 @@ def write(shape: Shape, folder: str) -> None:
 
 
 def measure(name: str, larger: bool) -> list[float]:
-    """Seconds and MiB to write, and milliseconds to scan everything and to find one row."""
+    """Seconds and MiB to write; milliseconds to plan a scan, to run it, and to find a row."""
     shape = shape_of(name, larger)
     with tempfile.TemporaryDirectory() as folder:
         writing = run([sys.executable, __file__, name, "x" * larger, folder])
@@ -78,9 +78,16 @@ def measure(name: str, larger: bool) -> list[float]:
         point = "SELECT v0 FROM t WHERE series = 117 AND ts = TIMESTAMP '1970-01-01 00:10:00'"
         check(timepack.sql(scan)[0][0].as_py() == shape.rows, "a scan")
         check(len(timepack.sql(point)) == 1, "a point query")
+        planning = median(times_of(lambda: timepack.sql(f"EXPLAIN {scan}")))
         scanning = median(times_of(lambda: timepack.sql(scan)))
         finding = median(times_of(lambda: timepack.sql(point)))
-    return [writing.seconds, writing.peak_mebibytes, 1000 * scanning, 1000 * finding]
+    return [
+        writing.seconds,
+        writing.peak_mebibytes,
+        1000 * planning,
+        1000 * scanning,
+        1000 * finding,
+    ]
 
 
 def shape_of(name: str, larger: bool) -> Shape:
@@ -94,7 +101,7 @@ def main() -> None:
         usual, larger = measure(name, False), measure(name, True)
         size = getattr(CASES[name][0], name.split(",")[0])
         rows += [[f"{size:,} {name}", *usual], ["ten times that", *larger]]
-    print_table("Scale", ["", "write s", "write MiB", "scan ms", "point ms"], rows)
+    print_table("Scale", ["", "write s", "write MiB", "plan ms", "scan ms", "point ms"], rows)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ use arrow::array::{
     ArrayRef, Float64Array, Int32Array, Int64Array, RecordBatch, StringArray,
     TimestampMillisecondArray,
 };
+use timepack_codecs::research;
 
 use crate::harness::Outcome;
 
@@ -16,16 +17,12 @@ const ROWS: usize = 15 * ROWS_PER_DAY;
 /// 2026-01-01.
 const START_MILLIS: i64 = 1_767_225_600_000;
 
-/// SplitMix64.
-struct Random(u64);
+struct Random(research::Random);
 
 impl Random {
     /// From 0 up to 1.
     fn uniform(&mut self) -> f64 {
-        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let mixed = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-        ((mixed ^ mixed >> 31) >> 11) as f64 / (1u64 << 53) as f64
+        (self.0.word() >> 11) as f64 / (1u64 << 53) as f64
     }
 
     fn normal(&mut self) -> f64 {
@@ -48,7 +45,7 @@ fn rounded(value: f64, places: i32) -> f64 {
 
 /// Fifteen days of one host.
 pub fn host_rows(host: usize) -> Outcome<RecordBatch> {
-    let random = &mut Random(host as u64);
+    let random = &mut Random(research::Random(host as u64));
     let phase = random.uniform();
     let time = |tick: usize| {
         START_MILLIS

@@ -6,7 +6,7 @@
 use arrow::datatypes::{Field, Schema};
 use arrow::ipc::convert::{IpcSchemaEncoder, metadata_to_fb};
 use arrow::ipc::{self, Type};
-use flatbuffers::{FlatBufferBuilder, WIPOffset};
+use flatbuffers::{FlatBufferBuilder, Table, WIPOffset};
 use hashbrown::HashMap;
 
 use crate::{Error, Result};
@@ -21,8 +21,7 @@ pub(super) fn build_schema<'a>(
         .iter()
         .map(AsRef::as_ref)
         .partition(|field| field.extension_type_name().is_some());
-    let plain =
-        build_plain_fields(builder, &Schema::new(plain.into_iter().cloned().collect::<Vec<_>>()))?;
+    let plain = build_plain_fields(builder, &plain)?;
 
     let type_ = Some(ipc::LargeBinary::create(builder, &ipc::LargeBinaryArgs {}).as_union_value());
     let children = Some(builder.create_vector::<WIPOffset<ipc::Field>>(&[]));
@@ -48,14 +47,33 @@ pub(super) fn build_schema<'a>(
 }
 
 /// Arrow encodes only whole schemas. A builder counts offsets from its end, so the fields lie where
-/// they do in a finished copy, in which they can be looked up.
+/// they do in a finished copy, in which they can be looked up. A field with the type of the one before
+/// it shares that type.
 fn build_plain_fields<'a>(
     builder: &mut FlatBufferBuilder<'a>,
-    plain: &Schema,
+    plain: &[&Field],
 ) -> Result<Vec<WIPOffset<ipc::Field<'a>>>> {
-    IpcSchemaEncoder::new().schema_to_fb_offset(builder, plain);
-    let copy = IpcSchemaEncoder::new().schema_to_fb(plain);
+    let runs = plain.chunk_by(|a, b| a.data_type() == b.data_type());
+    let firsts = Schema::new(runs.clone().map(|run| run[0].clone()).collect::<Vec<_>>());
+    IpcSchemaEncoder::new().schema_to_fb_offset(builder, &firsts);
+    let copy = IpcSchemaEncoder::new().schema_to_fb(&firsts);
     let copy = copy.finished_data();
-    let fields = ipc::root_as_schema(copy).map_err(Error::invalid)?.fields().into_iter().flatten();
-    Ok(fields.map(|field| WIPOffset::new((copy.len() - field._tab.loc()) as u32)).collect())
+    let offset_of = |table: Table| (copy.len() - table.loc()) as u32;
+    let built = ipc::root_as_schema(copy).map_err(Error::invalid)?.fields().into_iter().flatten();
+    let mut fields = Vec::new();
+    for (run, first) in runs.zip(built) {
+        fields.push(WIPOffset::new(offset_of(first._tab)));
+        for field in &run[1..] {
+            let arguments = ipc::FieldArgs {
+                name: Some(builder.create_string(field.name())),
+                nullable: field.is_nullable(),
+                type_type: first.type_type(),
+                type_: first.type_().map(|table| WIPOffset::new(offset_of(table))),
+                children: Some(builder.create_vector::<WIPOffset<ipc::Field>>(&[])),
+                ..Default::default()
+            };
+            fields.push(ipc::Field::create(builder, &arguments));
+        }
+    }
+    Ok(fields)
 }

@@ -1,12 +1,14 @@
 //! Encoding chunks on all cores, in order and within a memory budget.
+//!
+//! The caller is one of the encoders: where it would wait, it takes a column instead. So there are no
+//! more busy threads than cores, and a caller that also reads the input is never made to share one.
 
 use std::collections::VecDeque;
-use std::sync::mpsc::{Receiver, sync_channel};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use arrow::array::{Array, ArrayRef};
 use arrow::datatypes::Fields;
-use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::order::ascends;
@@ -15,22 +17,29 @@ use crate::array::encode::{ColumnPlan, EncodedChunk, encode_chunk};
 use crate::error::contain_panic;
 use crate::{Error, Result};
 
-/// The Arrow bytes that may be with the workers once a write returns.
+/// The Arrow bytes that may be with the helpers once a write returns.
 const BYTE_BUDGET: usize = 128 << 20;
 
+/// Waking a helper costs about as much as encoding a page.
 const LEAST_SHARED_BYTES: usize = 128 << 10;
 
-/// Not rayon's global pool: a caller that waits on one of its threads could starve the work. A forked
-/// process inherits none of the threads, so it starts its own.
-fn pool() -> Result<&'static ThreadPool> {
-    static POOL: Mutex<Option<(u32, &ThreadPool)>> = Mutex::new(None);
-    let (mut known, process) =
-        (POOL.lock().unwrap_or_else(PoisonError::into_inner), std::process::id());
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// A thread for every core but the caller's. A forked process inherits none, so it starts its own.
+fn helpers() -> Result<Option<&'static ThreadPool>> {
+    static POOL: Mutex<Option<(u32, Option<&ThreadPool>)>> = Mutex::new(None);
+    let (mut known, process) = (lock(&POOL), std::process::id());
     if let Some((_, pool)) = known.filter(|known| known.0 == process) {
         return Ok(pool);
     }
-    let pool = ThreadPoolBuilder::new().thread_name(|index| format!("timepack-{index}")).build();
-    Ok(known.insert((process, Box::leak(Box::new(pool.map_err(std::io::Error::other)?)))).1)
+    let asked = std::env::var("RAYON_NUM_THREADS").ok().and_then(|count| count.parse().ok());
+    let cores = asked.or(std::thread::available_parallelism().ok()).map_or(1, usize::from);
+    let builder = ThreadPoolBuilder::new().thread_name(|index| format!("timepack-{index}"));
+    let pool = (cores > 1).then(|| builder.num_threads(cores - 1).build());
+    let pool = pool.transpose().map_err(std::io::Error::other)?;
+    Ok(known.insert((process, pool.map(|pool| &*Box::leak(Box::new(pool))))).1)
 }
 
 /// The chunk of each column for some rows.
@@ -41,12 +50,62 @@ pub(super) struct EncodedRows {
     pub in_order: bool,
 }
 
+/// The tasks for some rows: one for each column, and last the check of their order.
+struct Job {
+    fields: Fields,
+    plans: Arc<[ColumnPlan]>,
+    rows: ChunkRows,
+    /// The columns whose order is checked, and their values either side of the start of the rows.
+    keys: Vec<Vec<ArrayRef>>,
+    seams: Vec<Vec<ArrayRef>>,
+    /// Each is locked while it is being filled.
+    chunks: Vec<Mutex<Option<Result<EncodedChunk>>>>,
+    in_order: OnceLock<bool>,
+    started: AtomicUsize,
+    finished: AtomicUsize,
+}
+
+impl Job {
+    fn encode(&self, column: usize) -> Result<EncodedChunk> {
+        encode_chunk(&self.fields[column], &self.rows.columns[column], &self.plans[column])
+    }
+
+    fn is_in_order(&self) -> bool {
+        let check = || Ok(ascends(&self.seams) && ascends(&self.keys));
+        *self.in_order.get_or_init(|| contain_panic(check, Error::invalid).unwrap_or(false))
+    }
+
+    /// Does a task that nobody has started, if there is one.
+    fn work(&self) -> bool {
+        match self.started.fetch_add(1, Ordering::Relaxed) {
+            task if task > self.chunks.len() => return false,
+            task if task == self.chunks.len() => _ = self.is_in_order(),
+            column => _ = lock(&self.chunks[column]).get_or_insert_with(|| self.encode(column)),
+        }
+        self.finished.fetch_add(1, Ordering::Relaxed);
+        true
+    }
+
+    fn is_finished(&self) -> bool {
+        self.finished.load(Ordering::Relaxed) > self.chunks.len()
+    }
+
+    /// Waits for the tasks that are under way. Of several errors, it gives the first column's.
+    fn collect(&self) -> Result<EncodedRows> {
+        let chunk = |(column, slot): (usize, &Mutex<Option<_>>)| {
+            lock(slot).take().unwrap_or_else(|| self.encode(column))
+        };
+        let chunks = self.chunks.iter().enumerate().map(chunk).collect::<Result<_>>()?;
+        Ok(EncodedRows { rows: self.rows.rows, chunks, in_order: self.is_in_order() })
+    }
+}
+
 pub(super) struct Pipeline {
     fields: Fields,
     plans: Arc<[ColumnPlan]>,
     /// The columns whose order is checked, each with its value in the last row so far.
     order: Vec<(usize, Option<ArrayRef>)>,
-    running: VecDeque<(usize, Receiver<Result<EncodedRows>>)>,
+    running: VecDeque<Arc<Job>>,
 }
 
 impl Pipeline {
@@ -69,53 +128,40 @@ impl Pipeline {
             seams.extend(previous.map(|previous| vec![previous, pieces[0].slice(0, 1)]));
             keys.push(pieces.clone());
         }
-        let (fields, plans) = (self.fields.clone(), self.plans.clone());
-        let (sender, receiver) = sync_channel(1);
-        let pool = pool()?;
-        // Handing work to another thread costs about as much as encoding a page.
-        let is_small = rows.columns.len() == 1 || rows.bytes < LEAST_SHARED_BYTES;
-        let stays_here = pool.current_num_threads() == 1 || is_last && is_small;
-        self.running.push_back((rows.bytes, receiver));
-        let work = move || {
-            let encode = |(column, pieces): (usize, Vec<ArrayRef>)| {
-                encode_chunk(&fields[column], &pieces, &plans[column])
-            };
-            let check_order = || {
-                contain_panic(|| Ok(ascends(&seams) && ascends(&keys)), Error::invalid)
-                    .unwrap_or(false)
-            };
-            // Collecting every result keeps the reported error the same from run to run.
-            let (chunks, in_order): (Vec<_>, _) = match stays_here {
-                true => (rows.columns.into_iter().enumerate().map(encode).collect(), check_order()),
-                false => rayon::join(
-                    || rows.columns.into_par_iter().enumerate().map(encode).collect(),
-                    check_order,
-                ),
-            };
-            let chunks: Result<_> = chunks.into_iter().collect();
-            // The writer may have been dropped, and then nobody needs the result.
-            _ = sender.send(chunks.map(|chunks| EncodedRows { rows: rows.rows, chunks, in_order }));
-        };
-        if stays_here {
-            work()
-        } else {
-            pool.spawn(work)
+        let columns = rows.columns.len();
+        let is_shared = !is_last || columns > 1 && rows.bytes >= LEAST_SHARED_BYTES;
+        let job = Arc::new(Job {
+            fields: self.fields.clone(),
+            plans: self.plans.clone(),
+            rows,
+            keys,
+            seams,
+            chunks: (0..columns).map(|_| Mutex::default()).collect(),
+            in_order: OnceLock::new(),
+            started: AtomicUsize::new(0),
+            finished: AtomicUsize::new(0),
+        });
+        if is_shared && let Some(pool) = helpers()? {
+            for _ in 0..columns.min(pool.current_num_threads()) {
+                // The job ends with its writer, even if the helpers are busy with another's.
+                let job = Arc::downgrade(&job);
+                pool.spawn(move || while job.upgrade().is_some_and(|job| job.work()) {});
+            }
         }
+        self.running.push_back(job);
         Ok(())
     }
 
-    /// The oldest rows, if they are done or must be waited for: over budget, or when `draining`.
+    /// The oldest rows, if they are done or must be done now: over budget, or when `draining`.
     pub fn next(&mut self, draining: bool) -> Result<Option<EncodedRows>> {
-        let Some((_, oldest)) = self.running.front() else { return Ok(None) };
-        let bytes: usize = self.running.iter().map(|job| job.0).sum();
-        let must_wait = draining
-            || bytes > BYTE_BUDGET
-            || self.running.len() > 2 * pool()?.current_num_threads();
-        let result = if must_wait {
-            Some(oldest.recv().map_err(|_| std::io::Error::other("an encoding thread stopped"))?)
-        } else {
-            oldest.try_recv().ok()
-        };
-        result.inspect(|_| _ = self.running.pop_front()).transpose()
+        let Some(oldest) = self.running.front() else { return Ok(None) };
+        let is_due = draining
+            || self.running.iter().map(|job| job.rows.bytes).sum::<usize>() > BYTE_BUDGET
+            || self.running.len() > helpers()?.map_or(0, |pool| 2 * pool.current_num_threads() + 2);
+        if !(is_due || oldest.is_finished()) {
+            return Ok(None);
+        }
+        while !oldest.is_finished() && self.running.iter().any(|job| job.work()) {}
+        self.running.pop_front().map(|job| job.collect()).transpose()
     }
 }

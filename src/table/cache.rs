@@ -1,7 +1,6 @@
 //! Opening files through the session's metadata cache, whose size DataFusion bounds.
 
 use std::any::Any;
-
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
@@ -15,7 +14,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use object_store::{ObjectMeta, ObjectStore};
 
 use super::listing::{display_name, local_path};
-use crate::file::open_file::{Index, OpenFile, Source};
+use crate::file::open_file::{OpenFile, Source};
 
 /// A file system's clock may tick this coarsely, so a younger file could change again and keep its
 /// time stamp. Such a file is not cached.
@@ -24,7 +23,7 @@ const COARSEST_CLOCK: Duration = Duration::from_secs(2);
 const CONCURRENT_OPENS: usize = 32;
 
 struct Cached {
-    index: Arc<Index>,
+    file: OpenFile,
     /// The cache is keyed by path alone, which two stores may share.
     store: Arc<dyn ObjectStore>,
 }
@@ -35,7 +34,7 @@ impl FileMetadata for Cached {
     }
 
     fn memory_size(&self) -> usize {
-        self.index.memory_size()
+        self.file.index.memory_size()
     }
 
     fn extra_info(&self) -> HashMap<String, String> {
@@ -59,11 +58,6 @@ impl Files {
     }
 
     pub async fn open(&self, object: &ObjectMeta) -> Result<OpenFile> {
-        let name = display_name(self.store.as_ref(), &object.location);
-        // A hop to a blocking thread would cost more than most reads of a local file do.
-        let local = local_path(self.store.as_ref(), &object.location).map(Source::LocalPath);
-        let source =
-            local.unwrap_or_else(|| Source::Store(self.store.clone(), object.location.clone()));
         // The size, the time and the store's own tag must all be unchanged.
         let entry = self
             .cache
@@ -74,18 +68,19 @@ impl Files {
             entry.as_ref().and_then(|entry| entry.file_metadata.as_any().downcast_ref::<Cached>())
             && Arc::ptr_eq(&cached.store, &self.store)
         {
-            return Ok(OpenFile {
-                name: name.into(),
-                source: Arc::new(source),
-                index: cached.index.clone(),
-            });
+            return Ok(cached.file.clone());
         }
 
+        let name = display_name(self.store.as_ref(), &object.location);
+        // A hop to a blocking thread would cost more than most reads of a local file do.
+        let local = local_path(self.store.as_ref(), &object.location).map(Source::LocalPath);
+        let source =
+            local.unwrap_or_else(|| Source::Store(self.store.clone(), object.location.clone()));
         let is_settled =
             SystemTime::from(object.last_modified).elapsed().is_ok_and(|age| age > COARSEST_CLOCK);
         let file = OpenFile::open(name, source, object.size).await?;
         if let Some(cache) = self.cache.as_ref().filter(|_| is_settled) {
-            let cached = Cached { index: file.index.clone(), store: self.store.clone() };
+            let cached = Cached { file: file.clone(), store: self.store.clone() };
             cache.put(
                 &object.location,
                 CachedFileMetadataEntry::new(object.clone(), Arc::new(cached)),

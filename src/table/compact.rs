@@ -17,7 +17,9 @@ use object_store::{ObjectMeta, ObjectStoreExt};
 
 use super::cache::Files;
 use super::claim::Claim;
-use super::listing::{MERGED_MARK, find_replaced, list, names_one_file, new_stem};
+use super::listing::{
+    MERGED_MARK, find_replaced, has_extension, is_hidden, list, names_one_file, new_stem,
+};
 use super::output::{Finished, Output};
 use super::sort::sort_rows;
 use crate::file::open_file::OpenFile;
@@ -124,7 +126,7 @@ impl Compactor<'_> {
         let mut objects = self.files.store.list_with_delimiter(Some(folder)).await?.objects;
         objects.retain(|object| {
             let name = object.location.filename().unwrap_or_default();
-            super::listing::has_extension(name) && !name.starts_with('.')
+            has_extension(name) && !is_hidden(name)
         });
         objects.sort_unstable_by(|a, b| a.location.cmp(&b.location));
         let opened = self.files.open_all(&objects).await?;

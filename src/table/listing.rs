@@ -43,6 +43,11 @@ pub(super) fn has_extension(name: &str) -> bool {
     Container::of_path(name).is_some()
 }
 
+/// Files that are still being written are hidden.
+pub(super) fn is_hidden(name: &str) -> bool {
+    name.starts_with('.')
+}
+
 pub(super) fn names_one_file(location: &ListingTableUrl) -> bool {
     !location.is_collection() && has_extension(location.prefix().as_ref())
 }
@@ -122,7 +127,7 @@ async fn list_folder(store: &dyn ObjectStore, location: &ListingTableUrl) -> Res
             Some(glob) => partition.len() == folders.len() && glob.matches(name),
             None => partition.len() == folders.len(),
         };
-        let is_table_file = (asks_for_parquet || has_extension(name)) && !name.starts_with('.');
+        let is_table_file = (asks_for_parquet || has_extension(name)) && !is_hidden(name);
         (belongs && is_table_file).then(|| Listed { partition, object: object.clone() })
     };
     let mut files: Vec<Listed> = store

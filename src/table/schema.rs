@@ -12,11 +12,11 @@ use crate::file::open_file::OpenFile;
 
 /// A file's schema as SQL sees it: the second column called `x` becomes `x:1`.
 pub(super) fn sql_schema(schema: &SchemaRef) -> SchemaRef {
-    let mut taken: HashSet<String> =
-        schema.fields().iter().map(|field| field.name().clone()).collect();
-    if taken.len() == schema.fields().len() {
+    let names: HashSet<&String> = schema.fields().iter().map(|field| field.name()).collect();
+    if names.len() == schema.fields().len() {
         return schema.clone();
     }
+    let mut taken: HashSet<String> = names.into_iter().cloned().collect();
     let mut seen = HashSet::new();
     let rename = |field: &Arc<Field>| {
         let mut numbered = (1..).map(|number| format!("{}:{number}", field.name()));
@@ -85,10 +85,10 @@ fn merge_column(column: &[Occurrence], files: usize) -> Result<Field> {
 
 /// Refuses a file, added since `table` was inferred, whose values a cast to it could change.
 pub(super) fn check_fits(file: &OpenFile, table: &Schema) -> Result<()> {
-    let schema = sql_schema(&file.root().schema);
-    if schema.fields() == table.fields() {
+    if file.root().schema.fields() == table.fields() {
         return Ok(());
     }
+    let schema = sql_schema(&file.root().schema);
     let targets: HashMap<_, _> = table.fields().iter().map(|field| (field.name(), field)).collect();
     for (field, stats) in schema.fields().iter().zip(&file.index.stats) {
         let stored = Stored { data_type: field.data_type(), stats };

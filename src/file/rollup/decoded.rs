@@ -5,15 +5,54 @@ use std::borrow::Cow;
 use arrow::array::Array;
 use arrow::buffer::{Buffer, NullBuffer};
 use arrow::datatypes::ArrowNativeType;
+use hashbrown::HashMap;
 use timepack_codecs::{NumberType, Workspace};
 
 use crate::array::chunk::Chunk;
+use crate::array::evaluation::Chunks;
 use crate::array::kind::{Kind, to_numbers, with_number};
 use crate::array::reducer::Run;
 use crate::array::selection::PageRows;
+use crate::file::candidate::Candidate;
 use crate::{Error, Result};
 
+/// The columns of a page. Each is kept only from its first use to its last, so that a rollup of many
+/// columns stays in the CPU's cache.
+pub(super) struct PageColumns<'a> {
+    candidate: &'a Candidate,
+    selected: &'a PageRows,
+    workspace: &'a mut Workspace,
+    /// The uses left of each column, and its values once it has had one.
+    columns: HashMap<usize, (usize, Option<Decoded>)>,
+}
+
+impl<'a> PageColumns<'a> {
+    pub fn new(
+        candidate: &'a Candidate,
+        selected: &'a PageRows,
+        uses: impl Iterator<Item = usize>,
+        workspace: &'a mut Workspace,
+    ) -> Self {
+        let mut columns: HashMap<_, (usize, _)> = HashMap::new();
+        uses.for_each(|column| columns.entry(column).or_default().0 += 1);
+        Self { candidate, selected, workspace, columns }
+    }
+
+    pub fn take(&mut self, column: usize) -> Result<Decoded> {
+        let (uses, kept) = self.columns.entry(column).or_default();
+        let decoded = match kept.take() {
+            Some(decoded) => decoded,
+            None => Decoded::new(self.candidate.chunk(column)?, self.selected, self.workspace)
+                .map_err(|error| self.candidate.locate(column, error))?,
+        };
+        *uses = uses.saturating_sub(1);
+        *kept = (*uses > 0).then(|| decoded.clone());
+        Ok(decoded)
+    }
+}
+
 /// Text is left as ranks in its dictionary.
+#[derive(Clone)]
 pub(super) struct Decoded {
     pub values: Buffer,
     pub nulls: Option<NullBuffer>,
@@ -21,7 +60,7 @@ pub(super) struct Decoded {
 }
 
 impl Decoded {
-    pub fn new(chunk: &Chunk, selected: &PageRows, workspace: &mut Workspace) -> Result<Self> {
+    fn new(chunk: &Chunk, selected: &PageRows, workspace: &mut Workspace) -> Result<Self> {
         let number_type = chunk
             .directory
             .layout

@@ -5,7 +5,7 @@ use std::cell::LazyCell;
 use timepack_codecs::{PAGE_LEN, Workspace};
 
 use super::cutter::Cutter;
-use super::decoded::Decoded;
+use super::decoded::{Decoded, PageColumns};
 use super::{Input, Rollup};
 use crate::array::evaluation::Chunks;
 use crate::array::kind::from_numbers;
@@ -52,15 +52,7 @@ impl Rollup {
         needs: &[bool],
         workspace: &mut Workspace,
     ) -> Result<()> {
-        let mut decoded: Vec<(usize, Decoded)> = Vec::new();
-        for column in self.needed(needs) {
-            if decoded.iter().all(|known| known.0 != column) {
-                let values = Decoded::new(candidate.chunk(column)?, selected, workspace);
-                decoded.push((column, values.map_err(|error| candidate.locate(column, error))?));
-            }
-        }
-        let values_of =
-            |column: usize| decoded.iter().find(|known| known.0 == column).map(|known| &known.1);
+        let mut columns = PageColumns::new(candidate, selected, self.needed(needs), workspace);
         let (key_needs, reducer_needs) = needs.split_at(self.keys.len());
 
         let mut runs = vec![Run { group: 0, values: 0..selected.count }];
@@ -68,7 +60,8 @@ impl Rollup {
             let chunk = candidate.chunk(key.column)?;
             let (dictionary, stats) = (chunk.dictionary(), &chunk.directory.stats[selected.page]);
             let mut cutter = Cutter { groups: &mut self.groups, index, key, dictionary, stats };
-            runs = cutter.refine(runs, values_of(key.column).filter(|_| key_needs[index]))?;
+            let values = key_needs[index].then(|| columns.take(key.column)).transpose()?;
+            runs = cutter.refine(runs, values.as_ref())?;
         }
 
         let first_row = candidate.rows.start + (selected.page * PAGE_LEN) as u64;
@@ -86,7 +79,7 @@ impl Rollup {
                     let chunk = candidate.chunk(*column)?;
                     let (dictionary, stats) =
                         (chunk.dictionary(), &chunk.directory.stats[selected.page]);
-                    match values_of(*column).filter(|_| is_needed) {
+                    match is_needed.then(|| columns.take(*column)).transpose()? {
                         Some(page) => reducer.add_runs(
                             &page.values,
                             page.number_type,
@@ -101,19 +94,14 @@ impl Rollup {
                         None => reducer.add_stats(runs[0].group, stats, first_row, dictionary),
                     }
                 }
-                Input::Computed(columns, compute) => {
-                    let to_array = |(column, page): (usize, &Decoded)| {
-                        from_numbers(
-                            candidate.file.root().schema.field(column).data_type(),
-                            page.values.clone(),
-                            selected.count,
-                            page.nulls.clone(),
-                        )
+                Input::Computed(inputs, compute) => {
+                    let to_array = |&column: &usize| {
+                        let Decoded { values, nulls, .. } = columns.take(column)?;
+                        let data_type = candidate.file.root().schema.field(column).data_type();
+                        from_numbers(data_type, values, selected.count, nulls)
                     };
-                    let pages =
-                        columns.iter().filter_map(|&column| Some((column, values_of(column)?)));
-                    let page =
-                        Decoded::of_array(&compute(pages.map(to_array).collect::<Result<_>>()?)?)?;
+                    let arrays = inputs.iter().map(to_array).collect::<Result<_>>()?;
+                    let page = Decoded::of_array(&compute(arrays)?)?;
                     let stats = Stats {
                         positive_nan: matches!(reducer.reduction, Reduction::Extreme { .. })
                             && page.has_nan(),

@@ -15,7 +15,9 @@ use super::blocks::Block;
 use super::number::{Decimal, Short, billionths, parse_boolean};
 use super::options::CsvOptions;
 use super::rows::trim;
-use super::time::{DAY, DateOrder, SECOND, days_since_1970, nanos_in, parse_clock, parse_moment};
+use super::time::{
+    DAY, DateOrder, PlainIso, SECOND, days_since_1970, nanos_in, parse_clock, parse_moment,
+};
 
 #[derive(Clone)]
 pub enum Reading {
@@ -61,7 +63,7 @@ impl Cells<'_> {
     /// `quick` may read a cell as it stands. `parse` gets the others trimmed, unless they are missing.
     fn parse<T: ArrowPrimitiveType>(
         &self,
-        quick: impl Fn(&str) -> Option<T::Native>,
+        mut quick: impl FnMut(&str) -> Option<T::Native>,
         parse: impl Fn(&str, usize) -> Option<T::Native>,
     ) -> Result<PrimitiveArray<T>> {
         let (lines, may_be_quick) = (&self.block.lines, self.options.null.is_empty());
@@ -173,7 +175,17 @@ impl Reading {
                         .map_or_else(|_| nanos / tick, |nanos| (nanos / tick as i64).into());
                     i64::try_from(ticks).ok().filter(|_| ticks * tick == nanos)
                 };
-                cast(&cells.parse::<Int64Type>(|_| None, ticks)?, &self.data_type())?
+                let (mut last_day, per_second) = (None, SECOND / tick as i64);
+                let is_moment = matches!(source, TimeSource::Moment(_));
+                let quick = |cell: &str| {
+                    let time = PlainIso::parse(cell).filter(|_| is_moment)?;
+                    let (_, days) = match last_day {
+                        Some((date, days)) if date == time.date => (date, days),
+                        _ => *last_day.insert((time.date, i64::from(time.days()?))),
+                    };
+                    (days * (DAY / SECOND) + time.seconds).checked_mul(per_second)
+                };
+                cast(&cells.parse::<Int64Type>(quick, ticks)?, &self.data_type())?
             }
         })
     }

@@ -9,7 +9,7 @@ use super::number::{Decimal, Number, Short, billionths, classify, parse_boolean}
 use super::options::CsvOptions;
 use super::rows::trim;
 use super::shape::is_blank;
-use super::time::{Clock, Moment, parse_clock, parse_moment, unit_of};
+use super::time::{Clock, Moment, PlainIso, parse_clock, parse_moment, unit_of};
 
 /// The days either side of 1970 that nanosecond times surely reach.
 const NANOSECOND_DAYS: u32 = 106_749;
@@ -171,6 +171,18 @@ impl Survey {
             return cells
                 .filter(is_spelled)
                 .for_each(|(cell, line)| self.include(cell, line, options));
+        }
+        if self.moments.is_some() && options.null.is_empty() {
+            // A plain time on the day of the one before can change nothing.
+            let mut last = None;
+            for (cell, line) in cells {
+                let day = PlainIso::parse(cell).map(|time| (time.date, time.is_zoned));
+                match day.is_some() && std::mem::replace(&mut last, day) == day {
+                    true => self.presence = mix(self.presence, line),
+                    false => self.include(cell, line, options),
+                }
+            }
+            return;
         }
         let is_number = !(self.is_boolean || self.is_clock || self.is_blank)
             && self.moments.is_none()

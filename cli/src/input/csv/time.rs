@@ -229,31 +229,51 @@ impl<'a> Scanner<'a> {
 }
 
 /// `2026-01-31T18:00:00`, perhaps with a `Z`: most times, and quicker than scanning.
-#[inline]
-fn parse_plain_iso(cell: &str) -> Option<Moment> {
-    let bytes: &[u8; 19] = cell.strip_suffix('Z').unwrap_or(cell).as_bytes().try_into().ok()?;
-    let pair = |at: usize| {
-        let [tens, ones] =
-            [bytes[at], bytes[at + 1]].map(|digit| u32::from(digit.wrapping_sub(b'0')));
-        (tens < 10 && ones < 10).then_some(10 * tens + ones)
-    };
-    let (hour, minute, second) = (pair(11)?, pair(14)?, pair(17)?);
-    let is_plain =
-        [4, 7, 13, 16].map(|at| bytes[at]) == *b"--::" && matches!(bytes[10], b'T' | b' ');
-    let days = days_since_1970(100 * pair(0)? + pair(2)?, pair(5)?, pair(8)?)?;
-    let nanos = SECOND * i64::from(3_600 * hour + 60 * minute + second);
-    let clock = Some(Clock { nanos, is_zoned: cell.len() > bytes.len() });
-    (is_plain && hour < 24 && minute < 60 && second < 60).then_some(Moment {
-        days: [Some(days); 3],
-        is_hardly_year_first: false,
-        clock,
-    })
+#[derive(Clone, Copy)]
+pub struct PlainIso {
+    /// Checked only by [`PlainIso::days`], so that a run of equal dates needs one check.
+    pub date: [u8; 10],
+    pub seconds: i64,
+    pub is_zoned: bool,
+}
+
+#[inline(always)]
+fn digit_pair(bytes: &[u8], at: usize) -> Option<u32> {
+    let [tens, ones] = [bytes[at], bytes[at + 1]].map(|digit| u32::from(digit.wrapping_sub(b'0')));
+    (tens < 10 && ones < 10).then_some(10 * tens + ones)
+}
+
+impl PlainIso {
+    #[inline(always)]
+    pub fn parse(cell: &str) -> Option<Self> {
+        let cell = cell.as_bytes();
+        let bytes: &[u8; 19] = cell.strip_suffix(b"Z").unwrap_or(cell).try_into().ok()?;
+        let pair = |at: usize| digit_pair(bytes, at);
+        let (hour, minute, second) = (pair(11)?, pair(14)?, pair(17)?);
+        let is_plain = matches!([bytes[10], bytes[13], bytes[16]], [b'T' | b' ', b':', b':']);
+        (is_plain && hour < 24 && minute < 60 && second < 60).then_some(Self {
+            date: *bytes.first_chunk()?,
+            seconds: (3_600 * hour + 60 * minute + second).into(),
+            is_zoned: cell.len() > bytes.len(),
+        })
+    }
+
+    pub fn days(self) -> Option<i32> {
+        let pair = |at: usize| digit_pair(&self.date, at);
+        days_since_1970(100 * pair(0)? + pair(2)?, pair(5)?, pair(8)?)
+            .filter(|_| [self.date[4], self.date[7]] == *b"--")
+    }
+
+    fn moment(self) -> Option<Moment> {
+        let clock = Some(Clock { nanos: SECOND * self.seconds, is_zoned: self.is_zoned });
+        Some(Moment { days: [Some(self.days()?); 3], is_hardly_year_first: false, clock })
+    }
 }
 
 /// A date, with or without a time of day.
 #[inline]
 pub fn parse_moment(cell: &str) -> Option<Moment> {
-    parse_plain_iso(cell).or_else(|| scan_moment(cell))
+    PlainIso::parse(cell).and_then(PlainIso::moment).or_else(|| scan_moment(cell))
 }
 
 fn scan_moment(cell: &str) -> Option<Moment> {
