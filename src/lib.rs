@@ -63,7 +63,7 @@ pub use table::cluster;
 pub use table::{BucketFunction, TimepackTable, install};
 pub use timepack_codecs::Level;
 
-/// What the `timepack` command and the SQL functions share with this crate. Not part of the supported API.
+/// What the command, the SQL functions and the Python package share with this crate. Not part of the supported API.
 #[doc(hidden)]
 pub mod internal {
     pub use timepack_codecs::SimdPath;

@@ -83,6 +83,7 @@ impl Object {
 /// Opens a timepack file for reads by range.
 pub async fn open_reader(path: &Path) -> Result<AsyncReader> {
     let Some(Object { store, path: location }) = Object::at(path)? else {
+        ensure!(!path.is_dir(), "{} is a folder; name one of its files", path.display());
         return Ok(timepack::Reader::open(path)?.into());
     };
     let object = store.head(&location).await.with_context(|| path.display().to_string())?;

@@ -1,4 +1,4 @@
-//! FPC (Burtscher and Ratanaworabhan), as section 2 of the TSXor paper describes it.
+//! FPC (Burtscher and Ratanaworabhan, 2007), as section 2 of the TSXor paper describes it.
 //!
 //! Two hash tables predict each value: FCM recalls what followed the last few values, and DFCM the
 //! step that followed the last few steps. The value is XORed with the closer prediction, and the

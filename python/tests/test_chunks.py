@@ -63,3 +63,8 @@ def test_plain_pyarrow_opens_a_file_whose_columns_decode(packed, readings, tmp_p
             assert timepack.decode(chunks[name]).equals(readings[name])
         assert chunks["noise"].chunk(0).get(70_000) == readings["noise"][70_000]
         assert timepack.take(chunks["site"], [-1]).to_pylist() == ["site 3"]
+
+
+def test_a_mask_is_not_taken_for_rows():
+    with pytest.raises(TypeError, match="mask"):
+        timepack.take(timepack.encode([5, 6]), [True, False])

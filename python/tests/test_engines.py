@@ -202,3 +202,10 @@ def test_polars_limits_rows_before_it_filters_them(awkward):
     assert rows.filter(pl.col("id") > 1).head(1).collect()["id"].to_list() == [2]
     assert rows.select(pl.len()).collect().item() == 8
     assert rows.filter(pl.col("id") > 99).collect().schema == pl.DataFrame(AWKWARD).schema
+
+
+def test_pyarrows_native_scanner_raises(packed):
+    from pyarrow.dataset import Scanner
+
+    with pytest.raises(OSError, match="its own scanner"):
+        Scanner.from_dataset(timepack.dataset(packed)).to_table()

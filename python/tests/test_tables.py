@@ -231,3 +231,28 @@ print(session.sql("SELECT sum(n) AS n FROM t").to_pydict())
 def test_the_docstrings():
     assert doctest.testmod(timepack).failed == 0
     assert all(getattr(timepack, name).__doc__ for name in timepack.__all__)
+
+
+def test_a_pandas_range_of_labels_follows_its_rows(tmp_path):
+    frame = pd.DataFrame({"h": ["b", "a", "c"]}, index=pd.RangeIndex(2020, 2023, name="year"))
+    timepack.write_table(frame, tmp_path / "t.timepack", series="h")
+    back = timepack.read_table(tmp_path / "t.timepack").to_pandas()
+    assert back["h"].to_dict() == {2020: "b", 2021: "a", 2022: "c"}
+
+
+def test_a_frames_extra_column_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="no column for extra"):
+        with timepack.Writer(tmp_path / "t.timepack", pa.schema([("a", pa.int64())])) as writer:
+            writer.write(pd.DataFrame({"a": [1], "extra": [2]}))
+
+
+def test_partition_columns_keep_their_types(tmp_path):
+    frame = pd.DataFrame({"v": [1, 2], "k": pd.array([10, 2], "Int64")})
+    timepack.write_table(frame, tmp_path, partition_by="k")
+    pd.testing.assert_frame_equal(timepack.read_table(tmp_path).to_pandas(), frame)
+
+
+def test_a_new_name_without_an_extension_is_a_folder(tmp_path):
+    for value in (1, 2):
+        timepack.write_table(pa.table({"v": [value]}), tmp_path / "days")
+    assert sorted(timepack.read_table(tmp_path / "days")["v"].to_pylist()) == [1, 2]

@@ -108,11 +108,17 @@ def decode(encoded: Any) -> pa.Array | pa.ChunkedArray:
     return pa.chunked_array([values]) if isinstance(encoded, pa.ChunkedArray) else values
 
 
+def _as_row(row: int) -> int:
+    if isinstance(row, bool):
+        raise TypeError("rows are numbers, not a mask")
+    return operator.index(row)
+
+
 def take(encoded: Any, rows: Iterable[int]) -> pa.Array:
     """The values in ``rows`` of an encoded column, decoding no more than their pages."""
     column = _as_chunks(encoded)._column
     count = len(column)
-    wanted = [operator.index(row) for row in rows]
+    wanted = [_as_row(row) for row in rows]
     for row in wanted:
         if not -count <= row < count:
             raise IndexError(f"row {row} is not among the {count} rows")

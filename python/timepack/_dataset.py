@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     import pyarrow.dataset
 
 
+_NO_FILE = "/a timepack dataset is read through its own scanner method"
+
+
 def _pushable(field: pa.Field) -> pa.Field:
     """The field in a type that holds the same values, and on which DuckDB pushes filters."""
     kind = field.type
@@ -31,12 +34,16 @@ def _pushable(field: pa.Field) -> pa.Field:
 def _dataset_class() -> Any:
     """Made on first use, because importing ``pyarrow.dataset`` is slow."""
     import pyarrow.dataset as ds
+    from pyarrow.fs import LocalFileSystem
 
-    class TimepackDataset(ds.Dataset):  # type: ignore[misc]
+    class TimepackDataset(ds.FileSystemDataset):  # type: ignore[misc]
         def __init__(self, table: _timepack.Table, filters: list[str], kept: Any = None) -> None:
             self._table, self._filters, self._kept = table, filters, kept
             stored = table.schema
             self._schema = pa.schema([_pushable(field) for field in stored], stored.metadata)
+            # pyarrow's native code would crash without a native dataset. With this one it raises.
+            kind, system = ds.IpcFileFormat(), LocalFileSystem()
+            super().__init__([kind.make_fragment(_NO_FILE, system)], self._schema, kind, system)
 
         @property
         def schema(self) -> pa.Schema:
@@ -63,7 +70,7 @@ def _dataset_class() -> Any:
             for batch in self._table.scan(schema.names, filters):
                 yield batch if batch.schema.equals(schema) else batch.cast(schema)
 
-        # pyarrow's own versions of the rest would use a native dataset, which this is not.
+        # pyarrow's own versions of the rest would use that native dataset.
         def _unsupported(self, *arguments: Any, **options: Any) -> Any:
             raise NotImplementedError("a timepack dataset can only be scanned; call to_table first")
 

@@ -22,6 +22,8 @@ def to_native(
     max_error: Mapping[str, float] | None = None,
     **simple: str | int | None,
 ) -> NativeOptions:
+    if not isinstance(max_error, Mapping | None):
+        raise TypeError('max_error gives each column its bound, as in {"kw": 0.01}')
     if isinstance(codec, str):
         simple["codec"], codec = codec, None
     return NativeOptions(

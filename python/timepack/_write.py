@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from types import TracebackType
 from typing import Any
 
@@ -21,12 +22,20 @@ def _is_pandas(data: Any) -> bool:
     return pandas is not None and isinstance(data, pandas.DataFrame)
 
 
+def _from_pandas(frame: Any, schema: pa.Schema | None) -> pa.Table:
+    if schema is not None and (extra := set(map(str, frame.columns)) - set(schema.names)):
+        raise ValueError(f"the writer has no column for {', '.join(sorted(extra))}")
+    # pyarrow keeps a range only as metadata, which would not follow its rows through a sort.
+    is_named = frame.index.name is not None
+    return pa.Table.from_pandas(frame, schema, preserve_index=is_named or None)
+
+
 def _open_stream(data: Any, schema: pa.Schema | None = None) -> pa.RecordBatchReader:
     # Exceptions from a reader's Python source would not survive a trip through the C interface.
     if isinstance(data, pa.RecordBatchReader):
         return data
     if _is_pandas(data):
-        return pa.Table.from_pandas(data, schema).to_reader()
+        return _from_pandas(data, schema).to_reader()
     if hasattr(data, "__arrow_c_stream__"):
         return pa.RecordBatchReader.from_stream(data)
     if hasattr(data, "__arrow_c_array__"):
@@ -50,7 +59,7 @@ class Writer:
 
     Args:
         path: A file or URL, which is replaced; or a folder, which gains a file. A folder that does
-            not exist yet is named with a final slash.
+            not exist yet is named with a final slash, or without an extension.
         schema: The columns of every part.
         level: ``"fast"``, ``"balanced"``, ``"smallest"`` or ``"seek"``.
         codec: A codec for every column that it can hold, or one for each of some columns.
@@ -75,7 +84,9 @@ class Writer:
         container: str | None = None,
     ) -> None:
         location, folders = to_location(path, may_be_glob=False), as_names(partition_by)
-        if folders and not location.endswith("/"):
+        # `pathlib` drops a final slash.
+        is_bare = "://" not in os.fspath(path) and not (Path(path).suffix or Path(path).exists())
+        if (folders or is_bare) and not location.endswith("/"):
             if location.endswith((".timepack", ".parquet")):
                 raise ValueError(f"partitions go in a folder, and {os.fspath(path)} names a file")
             location += "/"

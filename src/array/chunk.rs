@@ -16,8 +16,8 @@ use super::fallback;
 use super::kind::{Kind, from_numbers};
 use super::numbers::{self, Numbers, Page};
 use super::selection::{PageRows, PageSet};
-use super::test::{Test, ValueSet};
 use super::text::Dictionary;
+use super::value_set::{Test, ValueSet};
 use crate::error::{contain_panic, ensure};
 use crate::{Error, Result};
 

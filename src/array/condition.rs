@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::test::Test;
+use super::value_set::Test;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Condition {

@@ -7,7 +7,7 @@ use timepack_codecs::{Filter, Mask, Workspace};
 use super::chunk::Chunk;
 use super::condition::Condition;
 use super::selection::{PageRows, PageSet};
-use super::test::Test;
+use super::value_set::Test;
 use crate::Result;
 
 /// The open chunk of each column that a condition tests.

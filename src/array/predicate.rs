@@ -8,14 +8,15 @@ use timepack_codecs::{KeySet, NumberType};
 
 use super::condition::Condition;
 use super::kind::{Kind, fits_numbers, to_keys};
-use super::test::{Test, ValueSet};
 use super::text::{for_each_slot, plain};
 use super::text_set::TextSet;
+use super::value_set::{Test, ValueSet};
 use crate::{Error, Result};
 
 /// How a column is compared with a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs, reason = "the names are SQL's operators")]
+#[non_exhaustive]
 pub enum Comparison {
     Eq,
     NotEq,

@@ -48,13 +48,14 @@ pub(super) fn build_schema<'a>(
 
 /// Arrow encodes only whole schemas. A builder counts offsets from its end, so the fields lie where
 /// they do in a finished copy, in which they can be looked up. A field with the type of the one before
-/// it shares that type.
+/// it shares that type, which is enough for plain columns: they have no children and no metadata.
 fn build_plain_fields<'a>(
     builder: &mut FlatBufferBuilder<'a>,
     plain: &[&Field],
 ) -> Result<Vec<WIPOffset<ipc::Field<'a>>>> {
     let runs = plain.chunk_by(|a, b| a.data_type() == b.data_type());
     let firsts = Schema::new(runs.clone().map(|run| run[0].clone()).collect::<Vec<_>>());
+    // This writes the fields into `builder`; the schema around them goes unused.
     IpcSchemaEncoder::new().schema_to_fb_offset(builder, &firsts);
     let copy = IpcSchemaEncoder::new().schema_to_fb(&firsts);
     let copy = copy.finished_data();

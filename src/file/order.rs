@@ -6,8 +6,30 @@ use arrow::compute::kernels::cmp::{gt, not_distinct};
 
 use crate::array::dictionaries::join;
 
+/// The keys of some rows that should ascend, within themselves and from the row before them.
+#[derive(Default)]
+pub(super) struct OrderCheck {
+    keys: Vec<Vec<ArrayRef>>,
+    /// Each key's values either side of the start of the rows.
+    seams: Vec<Vec<ArrayRef>>,
+}
+
+impl OrderCheck {
+    /// `last` is the key's value in the row before, and becomes that in the last of `pieces`.
+    pub fn add_key(&mut self, pieces: Vec<ArrayRef>, last: &mut Option<ArrayRef>) {
+        let end = &pieces[pieces.len() - 1];
+        let before = last.replace(end.slice(end.len() - 1, 1));
+        self.seams.extend(before.map(|before| vec![before, pieces[0].slice(0, 1)]));
+        self.keys.push(pieces);
+    }
+
+    pub fn holds(&self) -> bool {
+        ascends(&self.seams) && ascends(&self.keys)
+    }
+}
+
 /// Whether the rows of `keys`, each given in pieces, ascend. Types that cannot be compared do not.
-pub(super) fn ascends(keys: &[Vec<ArrayRef>]) -> bool {
+fn ascends(keys: &[Vec<ArrayRef>]) -> bool {
     let check = || {
         // The neighbouring rows that all earlier keys leave equal.
         let mut tied: Option<BooleanBuffer> = None;

@@ -7,11 +7,11 @@ use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use arrow::array::{Array, ArrayRef};
+use arrow::array::ArrayRef;
 use arrow::datatypes::Fields;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::order::ascends;
+use super::order::OrderCheck;
 use crate::array::chunker::ChunkRows;
 use crate::array::encode::{ColumnPlan, EncodedChunk, encode_chunk};
 use crate::error::contain_panic;
@@ -22,6 +22,9 @@ const BYTE_BUDGET: usize = 128 << 20;
 
 /// Waking a helper costs about as much as encoding a page.
 const LEAST_SHARED_BYTES: usize = 128 << 10;
+
+/// Enough to keep each thread busy while the caller reads or writes.
+const JOBS_PER_THREAD: usize = 2;
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -55,9 +58,7 @@ struct Job {
     fields: Fields,
     plans: Arc<[ColumnPlan]>,
     rows: ChunkRows,
-    /// The columns whose order is checked, and their values either side of the start of the rows.
-    keys: Vec<Vec<ArrayRef>>,
-    seams: Vec<Vec<ArrayRef>>,
+    order: OrderCheck,
     /// Each is locked while it is being filled.
     chunks: Vec<Mutex<Option<Result<EncodedChunk>>>>,
     in_order: OnceLock<bool>,
@@ -71,7 +72,7 @@ impl Job {
     }
 
     fn is_in_order(&self) -> bool {
-        let check = || Ok(ascends(&self.seams) && ascends(&self.keys));
+        let check = || Ok(self.order.holds());
         *self.in_order.get_or_init(|| contain_panic(check, Error::invalid).unwrap_or(false))
     }
 
@@ -92,6 +93,7 @@ impl Job {
 
     /// Waits for the tasks that are under way. Of several errors, it gives the first column's.
     fn collect(&self) -> Result<EncodedRows> {
+        // A helper may have claimed a column and not yet locked it.
         let chunk = |(column, slot): (usize, &Mutex<Option<_>>)| {
             lock(slot).take().unwrap_or_else(|| self.encode(column))
         };
@@ -120,13 +122,9 @@ impl Pipeline {
 
     /// `is_last` if the caller has nothing more to do than wait for the result.
     pub fn submit(&mut self, rows: ChunkRows, is_last: bool) -> Result<()> {
-        let (mut keys, mut seams) = (Vec::new(), Vec::new());
+        let mut order = OrderCheck::default();
         for (column, last) in &mut self.order {
-            let pieces = &rows.columns[*column];
-            let end = &pieces[pieces.len() - 1];
-            let previous = last.replace(end.slice(end.len() - 1, 1));
-            seams.extend(previous.map(|previous| vec![previous, pieces[0].slice(0, 1)]));
-            keys.push(pieces.clone());
+            order.add_key(rows.columns[*column].clone(), last);
         }
         let columns = rows.columns.len();
         let is_shared = !is_last || columns > 1 && rows.bytes >= LEAST_SHARED_BYTES;
@@ -134,8 +132,7 @@ impl Pipeline {
             fields: self.fields.clone(),
             plans: self.plans.clone(),
             rows,
-            keys,
-            seams,
+            order,
             chunks: (0..columns).map(|_| Mutex::default()).collect(),
             in_order: OnceLock::new(),
             started: AtomicUsize::new(0),
@@ -152,12 +149,13 @@ impl Pipeline {
         Ok(())
     }
 
-    /// The oldest rows, if they are done or must be done now: over budget, or when `draining`.
+    /// The oldest rows, if they are done or must be done now: when too many wait, or when `draining`.
     pub fn next(&mut self, draining: bool) -> Result<Option<EncodedRows>> {
         let Some(oldest) = self.running.front() else { return Ok(None) };
         let is_due = draining
             || self.running.iter().map(|job| job.rows.bytes).sum::<usize>() > BYTE_BUDGET
-            || self.running.len() > helpers()?.map_or(0, |pool| 2 * pool.current_num_threads() + 2);
+            || self.running.len()
+                > helpers()?.map_or(0, |pool| JOBS_PER_THREAD * (pool.current_num_threads() + 1));
         if !(is_due || oldest.is_finished()) {
             return Ok(None);
         }

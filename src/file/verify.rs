@@ -5,7 +5,7 @@ use arrow::array::ArrayRef;
 use super::candidate::{Candidate, Want, load};
 use super::footer::{Trailer, fetch};
 use super::open_file::OpenFile;
-use super::order::ascends;
+use super::order::OrderCheck;
 use super::selector::Selector;
 use super::tally::Tally;
 use crate::array::condition::Condition;
@@ -52,7 +52,7 @@ struct Audit<'a> {
     /// For each column, the true statistics of the stripe's chunks so far.
     stripe: Vec<Vec<Stats>>,
     /// The order columns of the last row so far.
-    last_row: Vec<ArrayRef>,
+    last_row: Vec<Option<ArrayRef>>,
 }
 
 impl Audit<'_> {
@@ -79,18 +79,15 @@ impl Audit<'_> {
 
     fn check_order(&mut self, candidate: &Candidate) -> Result<()> {
         let every_row = PageRows::of_ranges(std::iter::once(0..candidate.len()));
-        let (mut keys, mut seams) = (Vec::new(), Vec::new());
-        let mut before = std::mem::take(&mut self.last_row).into_iter();
-        for &column in &self.file.root().order {
+        let (order, mut keys) = (&self.file.root().order, OrderCheck::default());
+        self.last_row.resize(order.len(), None);
+        for (&column, last) in order.iter().zip(&mut self.last_row) {
             let key =
                 with_workspace(|workspace| candidate.chunk(column)?.read(&every_row, workspace))
                     .map_err(|error| candidate.locate(column, error))?;
-            seams.extend(before.next().map(|before| vec![before, key.slice(0, 1)]));
-            self.last_row.push(key.slice(key.len() - 1, 1));
-            keys.push(vec![key]);
+            keys.add_key(vec![key], last);
         }
-        let check =
-            || ensure(ascends(&seams) && ascends(&keys), "the rows are not in the stated order");
+        let check = || ensure(keys.holds(), "the rows are not in the stated order");
         contain_panic(check, Error::damaged).map_err(|error| error.within(&self.file.name))
     }
 }

@@ -165,7 +165,7 @@ impl<W: Write> Writer<W> {
 impl<W: Write> Output<W> {
     fn submit(&mut self, rows: ChunkRows, is_last: bool) -> Result<()> {
         self.pipeline.submit(rows, is_last)?;
-        self.collect(false)
+        self.collect(is_last)
     }
 
     fn collect(&mut self, draining: bool) -> Result<()> {

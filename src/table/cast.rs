@@ -4,7 +4,7 @@ use arrow::datatypes::{DataType, TimeUnit};
 use timepack_codecs::{KeySet, Number, NumberType};
 
 use crate::array::kind::Kind;
-use crate::array::test::ValueSet;
+use crate::array::value_set::ValueSet;
 
 /// What a cast does to a key. None of these ever lowers it as the input grows.
 #[derive(Clone, Copy, Debug)]

@@ -9,7 +9,7 @@ use datafusion::common::plan_err;
 use datafusion::datasource::listing::ListingTableUrl;
 use datafusion::error::Result;
 
-use super::cache::Files;
+use super::files::Files;
 use super::listing::{find_replaced, list};
 use crate::ScanCounts;
 use crate::array::column_codec::ColumnCodec;

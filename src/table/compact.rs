@@ -15,8 +15,8 @@ use futures::{StreamExt, TryStreamExt, stream};
 use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStoreExt};
 
-use super::cache::Files;
 use super::claim::Claim;
+use super::files::Files;
 use super::listing::{
     MERGED_MARK, find_replaced, has_extension, is_hidden, list, names_one_file, new_stem,
 };

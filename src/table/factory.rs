@@ -13,7 +13,8 @@ use datafusion::logical_expr::CreateExternalTable;
 use super::TimepackTable;
 use super::format::apply_options;
 use super::listing::{has_extension, not_found};
-use super::provider::{Declared, partition_field};
+use super::partition_columns;
+use super::provider::Declared;
 use crate::container::is_parquet_name;
 use crate::{Error, ErrorKind};
 
@@ -31,7 +32,9 @@ impl TableProviderFactory for ExternalTables {
             command.locations.iter().map(ListingTableUrl::parse).collect::<Result<_>>()?;
         let fields = command.schema.fields();
         let partition_field = |name: &String| {
-            fields.find(name).map_or_else(|| partition_field(name), |(_, field)| field.clone())
+            fields
+                .find(name)
+                .map_or_else(|| partition_columns::undeclared(name), |(_, field)| field.clone())
         };
         // `PARTITIONED BY (day DATE)` alone declares the folders' types, not the files' columns.
         let declares_files =

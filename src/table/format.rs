@@ -18,7 +18,7 @@ use datafusion::physical_expr::LexRequirement;
 use datafusion::physical_plan::ExecutionPlan;
 use object_store::{ObjectMeta, ObjectStore};
 
-use super::cache::Files;
+use super::files::Files;
 use super::listing::has_extension;
 use super::sink::{Destination, Sink};
 use super::source::TimepackSource;

@@ -6,7 +6,8 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use datafusion::common::exec_err;
 use datafusion::datasource::listing::ListingTableUrl;
 use datafusion::error::{DataFusionError, Result};
-use futures::{TryStreamExt, future};
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt, future};
 use hashbrown::HashSet;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
@@ -114,10 +115,14 @@ pub(super) async fn list(
     exec_err!("files keep leaving {location}; if it is being compacted, try again")
 }
 
-async fn list_folder(store: &dyn ObjectStore, location: &ListingTableUrl) -> Result<Vec<Listed>> {
+/// The files of a folder or glob, as the store comes to them.
+pub(super) fn walk<'a>(
+    store: &dyn ObjectStore,
+    location: &'a ListingTableUrl,
+) -> BoxStream<'a, object_store::Result<Listed>> {
     // Plain files that `*.parquet` matches beside packed ones must be refused, not left out.
     let asks_for_parquet = location.get_glob().iter().any(|glob| is_parquet_name(glob.as_str()));
-    let admit = |object: ObjectMeta| {
+    let admit = move |object: ObjectMeta| {
         let segments: Vec<&str> = location.strip_prefix(&object.location)?.collect();
         let (name, folders) = segments.split_last()?;
         let partition: Vec<_> =
@@ -130,11 +135,14 @@ async fn list_folder(store: &dyn ObjectStore, location: &ListingTableUrl) -> Res
         let is_table_file = (asks_for_parquet || has_extension(name)) && !is_hidden(name);
         (belongs && is_table_file).then(|| Listed { partition, object: object.clone() })
     };
-    let mut files: Vec<Listed> = store
+    store
         .list(Some(location.prefix()))
-        .try_filter_map(|object| future::ok(admit(object)))
-        .try_collect()
-        .await?;
+        .try_filter_map(move |object| future::ok(admit(object)))
+        .boxed()
+}
+
+async fn list_folder(store: &dyn ObjectStore, location: &ListingTableUrl) -> Result<Vec<Listed>> {
+    let mut files: Vec<Listed> = walk(store, location).try_collect().await?;
     if !files.iter().any(|file| has_extension(file.object.location.as_ref())) {
         files.clear();
     }

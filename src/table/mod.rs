@@ -1,7 +1,6 @@
 //! DataFusion: the table provider, the scan with its pushdown, and the sink.
 
 mod aggregate;
-mod cache;
 mod cast;
 pub(crate) mod chunk_list;
 mod claim;
@@ -13,12 +12,14 @@ pub(crate) mod compact;
 mod copy_target;
 mod factory;
 mod file_plan;
+mod files;
 mod format;
 mod hive;
 mod listing;
 mod metrics;
 mod opener;
 mod output;
+mod partition_columns;
 mod partition_values;
 mod provider;
 mod schema;

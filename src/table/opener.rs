@@ -19,8 +19,8 @@ use datafusion::physical_plan::filter::batch_filter;
 use futures::{StreamExt, stream};
 use object_store::ObjectStore;
 
-use super::cache::Files;
 use super::file_plan::{FilePlan, columns_of};
+use super::files::Files;
 use super::metrics::Metrics;
 use super::source::TimepackSource;
 use super::translate::Expression;

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
+use arrow::datatypes::{FieldRef, Schema, SchemaRef};
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::{not_impl_err, plan_err};
@@ -20,12 +20,12 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::empty::EmptyExec;
 use object_store::ObjectStoreExt;
 
-use super::cache::Files;
+use super::files::Files;
 use super::listing::{Listed, find_replaced, list, names_one_file, not_found};
 use super::partition_values::{partitioned_file, prune_partitions};
 use super::sink::{Destination, Sink};
 use super::source::TimepackSource;
-use super::{schema, statistics};
+use super::{partition_columns, schema, statistics};
 use crate::WriteOptions;
 
 /// Up to this many sorted files get a partition each, which lets their order reach the planner.
@@ -50,11 +50,6 @@ pub struct TimepackTable {
 pub(super) struct Declared {
     pub schema: Option<SchemaRef>,
     pub partition_fields: Vec<FieldRef>,
-}
-
-/// A partition column whose type nobody declared.
-pub(super) fn partition_field(name: &str) -> FieldRef {
-    Arc::new(Field::new(name, DataType::Utf8, true))
 }
 
 impl TimepackTable {
@@ -91,15 +86,18 @@ impl TimepackTable {
 
         let mut partition_fields = declared.partition_fields;
         if partition_fields.is_empty() && declared.schema.is_none() {
-            let in_folders =
-                listed[0].partition.iter().filter(|(name, _)| columns.index_of(name).is_err());
-            partition_fields.extend(in_folders.map(|(name, _)| partition_field(name)));
+            partition_fields = partition_columns::infer(&listed, &opened);
+        }
+        for field in &mut partition_fields {
+            *field = partition_columns::settle(field, &listed, &opened);
         }
         let is_stored = |field: &&FieldRef| {
             partition_fields.iter().all(|partition| partition.name() != field.name())
         };
         let stored: Vec<FieldRef> = columns.fields().iter().filter(is_stored).cloned().collect();
-        let stored = Arc::new(Schema::new_with_metadata(stored, columns.metadata().clone()));
+        let mut metadata = columns.metadata().clone();
+        metadata.remove(partition_columns::TYPES_KEY);
+        let stored = Arc::new(Schema::new_with_metadata(stored, metadata));
 
         // New files follow the newest one, unless the table's options say otherwise.
         let mut write_options = WriteOptions::new();
@@ -201,8 +199,11 @@ impl TableProvider for TimepackTable {
         let live = parts.into_iter().zip(opened).zip(is_replaced).filter(|file| !file.1);
         let (parts, opened): (Vec<_>, Vec<_>) = live.map(|file| file.0).unzip();
         let stored = self.schema.file_schema();
-        if !self.is_declared {
-            opened.iter().try_for_each(|file| schema::check_fits(file, stored))?;
+        for (part, file) in parts.iter().zip(&opened) {
+            partition_columns::check_stored(&part.object_meta, file, stored)?;
+            if !self.is_declared {
+                schema::check_fits(file, stored)?;
+            }
         }
         let statistics = statistics::statistics(
             &opened,

@@ -23,6 +23,7 @@ use object_store::{ObjectStore, ObjectStoreExt};
 use super::hive;
 use super::listing::new_stem;
 use super::output::{Finished, Output};
+use super::partition_columns::{check_layout, record};
 use super::sort::{ascending, sort_rows};
 use crate::WriteOptions;
 
@@ -44,9 +45,10 @@ pub(super) struct Sink {
     input_schema: SchemaRef,
     pub location: ListingTableUrl,
     pub destination: Destination,
+    /// As the statement gave them, to send to a cluster.
     #[cfg_attr(not(feature = "cluster"), expect(dead_code))]
     pub given_options: WriteOptions,
-    /// Those, less any series column that names folders.
+    /// The given options, less any series column that names folders.
     options: WriteOptions,
     /// A cluster runs a write again if its executor dies. Every attempt then names its files after
     /// `stem`, and so replaces those of the one before.
@@ -86,6 +88,7 @@ impl Sink {
         destination: Destination,
         given_options: WriteOptions,
     ) -> Result<Self> {
+        refuse_glob(&location)?;
         let (names, keeps_all) = match &destination {
             Destination::Folder { partition_columns, keeps_partition_columns, .. } => {
                 (partition_columns.as_slice(), *keeps_partition_columns)
@@ -97,7 +100,12 @@ impl Sink {
         let stored_columns: Vec<usize> = (0..input_schema.fields().len())
             .filter(|column| keeps_all || !partition_columns.contains(column))
             .collect();
-        let file_schema = Arc::new(input_schema.project(&stored_columns)?);
+        let mut file_schema = input_schema.project(&stored_columns)?;
+        record(
+            &mut file_schema,
+            partition_columns.iter().map(|&column| input_schema.field(column)),
+        );
+        let file_schema = Arc::new(file_schema);
 
         let series = given_options.plan(input_schema.fields())?.series;
         // A series column that names the folders is the same throughout each file.
@@ -134,6 +142,9 @@ impl Sink {
         context: &TaskContext,
     ) -> Result<(u64, u64)> {
         let store = context.runtime_env().object_store(&self.location)?;
+        if let Destination::Folder { partition_columns, .. } = &self.destination {
+            check_layout(store.as_ref(), &self.location, partition_columns).await?;
+        }
         let rows = sort_rows(rows, &self.sort_columns, context)?;
         let stem = if self.may_be_retried { self.stem.clone() } else { new_stem() };
         let mut names = Names { sink: self, stem, counts: HashMap::new() };
@@ -278,6 +289,14 @@ impl DataSink for Sink {
     }
 }
 
+/// DataFusion cuts a name at a glob, which would send the rows to the folder before it.
+pub(super) fn refuse_glob(location: &ListingTableUrl) -> Result<()> {
+    match location.get_glob() {
+        Some(_) => plan_err!("a name to write to cannot hold `*`, `?` or `[`"),
+        None => Ok(()),
+    }
+}
+
 /// Writes `rows` to the file at `location`, or to new files there if it ends in a slash. Returns the
 /// rows and the bytes written.
 pub async fn write_table(
@@ -288,9 +307,6 @@ pub async fn write_table(
     rows: SendableRecordBatchStream,
 ) -> Result<(u64, u64)> {
     let location = ListingTableUrl::parse(location)?;
-    if location.get_glob().is_some() {
-        return plan_err!("a name to write to cannot hold `*`, `?` or `[`");
-    }
     let destination = match location.is_collection() {
         true => Destination::Folder {
             partition_columns: partition_columns.to_vec(),

@@ -18,8 +18,8 @@ use super::cast::OrderedCast;
 use crate::array::condition::Condition;
 use crate::array::kind::Kind;
 use crate::array::predicate::{compared, listed};
-use crate::array::test::ValueSet;
 use crate::array::text_set::TextSet;
+use crate::array::value_set::ValueSet;
 use crate::{Comparison, Predicate};
 
 pub(super) type Expression = Arc<dyn PhysicalExpr>;

@@ -83,3 +83,13 @@ async fn a_write_that_is_run_again_replaces_its_first_attempt() {
     }
     assert_eq!(session.rows("SELECT count(*) FROM 'mem://test/parts/'").await, ["30000"]);
 }
+
+#[tokio::test]
+async fn installing_twice_does_no_harm() {
+    let session = Session::with_files(&[readings(100)]).await;
+    for _ in 0..2 {
+        timepack::cluster::install(&session.context).unwrap();
+    }
+    let copy = "COPY t TO 'mem://test/copy.timepack' OPTIONS (level 'fast')";
+    assert_eq!(session.rows(copy).await, ["100"]);
+}

@@ -1,8 +1,11 @@
 //! Salvage gives only right rows, and accounts for the others.
 
+use std::io::Cursor;
+
 use arrow::array::*;
 use arrow::compute::take_record_batch;
 use arrow::datatypes::Int64Type;
+use arrow::ipc::reader::FileReader;
 use timepack::internal::{Loss, salvage};
 use timepack::{Container, ErrorKind, Level, ReadOptions, WriteOptions};
 
@@ -103,4 +106,23 @@ fn the_parquet_container_needs_its_footer() {
     };
     assert!((4..400).map(lose).any(|lost| lost == PAGE));
     assert_eq!(recover(&file[..file.len() - 1], &whole).unwrap_err().kind(), ErrorKind::Damaged);
+}
+
+#[test]
+fn a_chunk_that_moves_into_the_place_of_another_is_not_taken_for_it() {
+    let from = |first: i64| array(Int64Array::from_iter_values(first..first + 4 * CHUNK as i64));
+    let whole = table([("row", from(0)), ("twin", from(1 << 21))]);
+    let file = pack(std::slice::from_ref(&whole), &WriteOptions::new().with_codec("bit-pack"));
+    let mut stripes = FileReader::try_new(Cursor::new(&file), None).unwrap();
+    let stripe = stripes.next().unwrap().unwrap();
+    let chunks = stripe.column(1).as_binary::<i64>();
+    assert!(chunks.iter().all(|chunk| chunk.unwrap().len() == chunks.value(0).len()));
+    let second = chunks.value(1);
+    let at = file.windows(second.len()).position(|bytes| bytes == second).unwrap();
+    let without = [&file[..at], &file[at + second.len()..]].concat();
+    let repeated = [&file[..at], second, &file[at..]].concat();
+    for bytes in [&without, &repeated] {
+        let (rows, losses) = recover(bytes, &whole).unwrap();
+        assert!(rows <= 2 * CHUNK && !losses.is_empty());
+    }
 }

@@ -1,4 +1,4 @@
-//! The sqllogictest files, whose answers are written by hand.
+//! The sqllogictest files, whose answers are worked out without timepack.
 //!
 //! Each runs on a memory table and on timepack files with one partition and with three. `STORE name`
 //! turns the view `name_rows` into the table `name`, in whichever form is being tested.

@@ -119,6 +119,17 @@ async fn copy_keeps_an_order_by_and_writes_an_empty_result() {
 }
 
 #[tokio::test]
+async fn copy_to_a_name_with_a_glob_is_refused() {
+    let (session, folder) = (Session::new(1), tempfile::tempdir().unwrap());
+    for name in ["backup[1]/x.timepack", "what?.timepack", "*/"] {
+        let path = folder.path().join(name);
+        let copy = format!("COPY (SELECT 1) TO '{}' STORED AS TIMEPACK", path.display());
+        assert!(session.error(&copy).await.contains("cannot hold"), "{name}");
+    }
+    assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+}
+
+#[tokio::test]
 async fn a_failed_query_leaves_no_file() {
     let (folder, session) = (tempfile::tempdir().unwrap(), Session::new(1));
     let failing = "(SELECT value % 2 AS part, 1000 / (200000 - value) AS x FROM range(300000))";
@@ -211,6 +222,44 @@ async fn partitions_may_have_a_declared_type_and_be_many() {
         session.rows("SELECT x FROM typed WHERE day = DATE '1970-01-03' ORDER BY x").await,
         ["2", "302"]
     );
+}
+
+#[tokio::test]
+async fn partition_columns_keep_their_types_while_every_file_agrees() {
+    let session = Session::new(1);
+    let add = async |folder: &str, value: &str| {
+        let rows = format!("SELECT 1 AS v, {value} AS k");
+        let to = format!("'mem://test/{folder}/' STORED AS TIMEPACK PARTITIONED BY (k)");
+        session.rows(&format!("COPY ({rows}) TO {to}")).await;
+        session
+            .rows(&format!("SELECT arrow_typeof(max(k)), max(k) FROM 'mem://test/{folder}/'"))
+            .await
+    };
+    let expected = async |value: &str| {
+        session.rows(&format!("SELECT arrow_typeof(k), k FROM (SELECT {value} AS k)")).await
+    };
+    let time = "TIMESTAMP '2026-07-01T00:00:00.5' AT TIME ZONE 'Europe/Paris'";
+    for (folder, value) in ["DATE '2026-01-31'", "true", "1.25", "'007'", time].iter().enumerate() {
+        assert_eq!(add(&folder.to_string(), value).await, expected(value).await);
+    }
+    assert_eq!(add("t", "CAST(2 AS INT)").await, expected("CAST(2 AS INT)").await);
+    assert_eq!(add("t", "10").await, expected("10").await);
+    assert_eq!(add("t", "'x'").await, expected("'x'").await);
+}
+
+#[tokio::test]
+async fn a_column_is_never_in_the_folders_of_some_files_and_inside_others() {
+    let session = Session::new(1);
+    let copy = |to: &str| format!("COPY (SELECT 1 AS v, 'a' AS k) TO 'mem://test/t/{to}");
+    session.rows(&copy("' STORED AS TIMEPACK PARTITIONED BY (k)")).await;
+    assert!(
+        session.error(&copy("' STORED AS TIMEPACK")).await.contains("is partitioned by k, but")
+    );
+    let declare = "CREATE EXTERNAL TABLE t (v BIGINT, k TEXT) STORED AS TIMEPACK LOCATION";
+    session.rows(&format!("{declare} 'mem://test/t/'")).await;
+    assert!(session.error("SELECT k FROM t").await.contains("PARTITIONED BY (k)"));
+    session.rows(&copy("0.timepack'")).await;
+    assert!(session.error("SELECT k FROM 'mem://test/t/'").await.contains("no folder called k="));
 }
 
 #[tokio::test]

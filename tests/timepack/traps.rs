@@ -1,4 +1,4 @@
-//! Wrong results that other formats have shipped, each with its right answer written by hand.
+//! Wrong results that other formats have shipped, with right answers worked out without timepack.
 
 use arrow::array::*;
 use timepack::{WriteOptions, codec_names};

@@ -27,7 +27,7 @@ fn types_that_keep_every_cell() {
         ("Boolean", &["true", "false", ""]),
         ("Date32", &["1969-12-31", "2026-02-28"]),
         ("Timestamp(ms)", &["2026-01-01T00:00:00", "1600-01-01T12:00:00.250"]),
-        ("Timestamp(s)", &["1969-12-31T00:00:01", "1969-12-31T23:59:59", "2026-01-01T00:00:00"]),
+        ("Timestamp(ms)", &["1969-12-31T00:00:01", "1969-12-31T23:59:59", "2026-01-01T00:00:00"]),
         (
             "Timestamp(ms)",
             &["2026-01-01T00:00:00", "2026-01-01T00:00:01", "2026-01-01T00:00:01.500"],
@@ -131,5 +131,22 @@ fn long_stretches_of_plain_rows_are_read_like_the_odd_ones_between() {
             1,
             &format!("line {line},"),
         );
+    }
+}
+
+#[test]
+fn digits_that_all_spell_dates_are_not_epochs() {
+    for (cells, first) in [
+        ("20260131\n20260201", "2026-01-31T00:00:00"),
+        ("2026013124\n2026020101", "2026-02-01T00:00:00"),
+        ("202601311830\n202602010000", "2026-01-31T18:30:00"),
+        ("20260131183059\n20260201000000", "2026-01-31T18:30:59"),
+        ("2026013118\n2026013199", "2034-03-15T05:25:18Z"),
+    ] {
+        let folder = Folder::new();
+        folder.write("in.csv", format!("ts\n{cells}\n"));
+        folder.succeed(&["pack", "in.csv", "-o", "x.timepack", "--time", "ts"]);
+        folder.succeed(&["unpack", "x.timepack", "-o", "out.csv"]);
+        assert_eq!(folder.read("out.csv").lines().nth(1), Some(first));
     }
 }

@@ -143,7 +143,7 @@ fn each_reading_and_its_override() {
         ("t\n1700000000123456789\n", "--time t", "t\n2023-11-14T22:13:20.123456789Z\n"),
         ("t\n-1.5\n", "--time t --epoch s", "t\n1969-12-31T23:59:58.500Z\n"),
         ("t\n1700000000\n", "--time t --epoch none", "t\n1700000000\n"),
-        ("t\n20260131\n", "--time t", "t\n20260131\n"),
+        ("t\n20261331\n", "--time t", "t\n20261331\n"),
     ] {
         assert_eq!(Folder::new().pack_text(content, flags).0, expected, "{content} {flags}");
     }

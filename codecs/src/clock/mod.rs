@@ -3,7 +3,7 @@
 //! A page is cut into ascending *runs* wherever the clock skips or starts again. Row `i` of a run is
 //!
 //! ```text
-//! origin + i * whole + (phase + i * fraction >> 32) + jitter
+//! origin + i * whole + ((phase + i * fraction) >> 32) + jitter
 //! ```
 //!
 //! These are NeaTS's linear fragments with one slope for the page, which a single pass can fit, and

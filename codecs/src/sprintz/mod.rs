@@ -1,5 +1,6 @@
-//! Sprintz (Blalock, Madden and Guttag, 2018): forecast each value, zigzag the error, and pack
-//! errors in blocks of eight at the width each block needs.
+//! Sprintz: forecast each value, zigzag the error, and pack errors in blocks of eight at the width
+//! each block needs. Blalock, Madden and Guttag, "Sprintz: Time Series Compression for the Internet
+//! of Things", 2018.
 //!
 //! ```text
 //! u8       lane width: 16, 32 or 64, or 0 if the page is exactly its line and ends after `step`

@@ -1,4 +1,4 @@
-//! The selected rows of one column of a page, as plain numbers.
+//! The selected rows of a page, as plain numbers.
 
 use std::borrow::Cow;
 
@@ -51,7 +51,7 @@ impl<'a> PageColumns<'a> {
     }
 }
 
-/// Text is left as ranks in its dictionary.
+/// The values of one column. Text is left as ranks in its dictionary.
 #[derive(Clone)]
 pub(super) struct Decoded {
     pub values: Buffer,

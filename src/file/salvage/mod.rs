@@ -1,6 +1,6 @@
 //! Recovering what is intact of a damaged file. Nothing is kept that a checksum does not vouch for.
 
-mod places;
+mod index;
 mod stream;
 
 use std::fmt;
@@ -90,6 +90,8 @@ impl Wreck {
 /// Writes the rows that are intact in the file at `path` to `out`, as a timepack file. Returns how
 /// many those are, and what was lost.
 ///
+/// That file only carries the rows to `unpack`: it records no time, series or maximum error.
+///
 /// A row that is damaged in only some columns is left out, or with `keeps_partial_rows` has nulls there.
 pub fn salvage(path: &Path, out: impl Write, keeps_partial_rows: bool) -> Result<(u64, Vec<Loss>)> {
     let name = path.display().to_string();
@@ -97,7 +99,7 @@ pub fn salvage(path: &Path, out: impl Write, keeps_partial_rows: bool) -> Result
     let (wreck, schema, bands) = match at_once(OpenFile::open(name.clone(), source, size)) {
         Ok(file) => {
             let wreck = Wreck { source: file.source.clone(), size };
-            let bands = places::from_index(&file, &wreck)?;
+            let bands = index::bands(&file, &wreck)?;
             (wreck, file.root().schema.clone(), bands)
         }
         Err(error) if matches!(error.kind(), ErrorKind::Io(_)) => return Err(error),

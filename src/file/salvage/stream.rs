@@ -13,10 +13,10 @@ use bytes::Bytes;
 use super::{Band, Place, Wreck};
 use crate::array::extension;
 use crate::file::footer::Footer;
-use crate::file::ipc::{ALIGNMENT, CONTINUATION, END_OF_STREAM};
+use crate::file::ipc::{ALIGNMENT, CONTINUATION, END_OF_STREAM, MAGIC};
 use crate::file::root::{MOST_SCHEMA_BYTES, SCHEMA_KEY, schema_checksum};
 use crate::file::stripe::MOST_CHUNKS;
-use crate::{Container, Result};
+use crate::{Container, Error, Result};
 
 /// The buffers of a column of chunks: validity, offsets and values.
 const BUFFERS: usize = 3;
@@ -26,17 +26,28 @@ const SEARCH_BYTES: u64 = 1 << 20;
 pub(super) fn walk(wreck: &Wreck) -> Result<Option<(SchemaRef, Vec<Band>)>> {
     let Some((message, mut expected)) = read_message(wreck, ALIGNMENT)? else { return Ok(None) };
     let Some(fields) = read_schema(&message) else { return Ok(None) };
-    let (mut bands, mut searched) = (Vec::new(), expected);
     let gap = || Band { rows: None, places: Vec::new() };
-    while wreck.read(expected..expected + ALIGNMENT)? != END_OF_STREAM[..] {
+    let is_end = |at: u64| Ok::<_, Error>(wreck.read(at..at + ALIGNMENT)? == END_OF_STREAM[..]);
+    let has_trailer = wreck.read(wreck.size - MAGIC.len() as u64..wreck.size)? == MAGIC[..];
+    let (mut bands, mut previous) = (Vec::new(), None::<Batch>);
+    loop {
+        let has_ended = is_end(expected)?;
         let mut found = read_batch(wreck, expected, fields.len())?;
-        if found.is_none() {
-            bands.push(gap());
-            found = search(wreck, searched, fields.len())?;
+        let is_lost = !has_ended && found.is_none();
+        if is_lost {
+            // If bytes went missing, the next batch starts before the end of the last.
+            let start = previous.as_ref().map_or(expected, |batch| batch.body.start);
+            found = search(wreck, start, fields.len())?;
         }
-        let Some(batch) = found else { break };
-        bands.extend(batch.bands(wreck)?);
-        (searched, expected) = (batch.body.start, batch.body.end);
+        if let Some(batch) = previous {
+            // Where bytes came or went, a chunk may lie in another's place and pass for it.
+            let may_have_moved =
+                is_lost && (found.is_some() || has_trailer) && !batch.ends_in_place(wreck)?;
+            bands.extend(if may_have_moved { Vec::new() } else { batch.bands(wreck)? });
+        }
+        bands.extend(is_lost.then(gap));
+        let Some(batch) = found.filter(|_| !has_ended) else { break };
+        (expected, previous) = (batch.body.end, Some(batch));
     }
     Ok(Some((Arc::new(Schema::new(fields)), bands)))
 }
@@ -64,6 +75,8 @@ struct Batch {
     body: Range<u64>,
     /// For each column of chunks, where its offsets and its values are.
     columns: Vec<(Range<u64>, Range<u64>)>,
+    /// The same for the index, which comes last.
+    index: (Range<u64>, Range<u64>),
 }
 
 fn read_batch(wreck: &Wreck, start: u64, columns: usize) -> Result<Option<Batch>> {
@@ -88,10 +101,12 @@ fn read_batch(wreck: &Wreck, start: u64, columns: usize) -> Result<Option<Batch>
             && columns
                 .iter()
                 .all(|column| column.0.end - column.0.start == 8 * (chunks as u64 + 1));
+        let index = buffers.last_chunk().cloned().map(|[offsets, values]| (offsets, values))?;
         (is_regular && !columns.is_empty()).then_some(Batch {
             chunks,
             body: body_start..end,
             columns,
+            index,
         })
     };
     Ok(parse())
@@ -117,6 +132,13 @@ fn search(wreck: &Wreck, start: u64, columns: usize) -> Result<Option<Batch>> {
 }
 
 impl Batch {
+    /// Whether the index's offsets, which follow every chunk, are where the header says.
+    fn ends_in_place(&self, wreck: &Wreck) -> Result<bool> {
+        let (offsets, values) = &self.index;
+        let expected = [0, values.end - values.start].map(u64::to_le_bytes);
+        Ok(wreck.read(offsets.start..offsets.start + 16)? == expected.as_flattened())
+    }
+
     fn bands(&self, wreck: &Wreck) -> Result<Vec<Band>> {
         let mut bands: Vec<_> =
             (0..self.chunks).map(|_| Band { rows: None, places: Vec::new() }).collect();

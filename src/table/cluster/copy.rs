@@ -1,4 +1,4 @@
-//! Getting a `COPY`'s options to the scheduler. Of the statement, only its format is sent.
+//! Getting a `COPY`'s options to the scheduler. DataFusion sends its format, but not them.
 
 use std::any::Any;
 use std::collections::HashMap;
@@ -14,6 +14,8 @@ use datafusion::datasource::listing::ListingTableUrl;
 use datafusion::error::Result;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::LogicalPlan;
+
+use crate::table::sink::refuse_glob;
 
 /// A format, and the options of the statement that names it.
 #[derive(Debug)]
@@ -59,6 +61,9 @@ pub(super) fn keep_options(plan: LogicalPlan, session: &dyn Session) -> Result<L
         let LogicalPlan::Copy(mut copy) = node else { return Ok(Transformed::no(node)) };
         let format = file_type_to_format(&copy.file_type)?;
         if let Some(carrier) = Carrier::of(&format) {
+            if !carrier.has_arrived {
+                return Ok(Transformed::no(LogicalPlan::Copy(copy)));
+            }
             copy.options = carrier.options.clone();
             // DataFusion's decoded formats reject the options of SQL, which names the session's own.
             let is_from_sql = copy.options.keys().any(|key| key.starts_with("format."));
@@ -69,7 +74,9 @@ pub(super) fn keep_options(plan: LogicalPlan, session: &dyn Session) -> Result<L
             let carrier = Carrier { format, options: copy.options.clone(), has_arrived: false };
             copy.file_type = format_as_file_type(Arc::new(carrier));
             // A relative path is meant from the client's folder.
-            copy.output_url = ListingTableUrl::parse(&copy.output_url)?.as_str().to_owned();
+            let location = ListingTableUrl::parse(&copy.output_url)?;
+            refuse_glob(&location)?;
+            copy.output_url = location.as_str().to_owned();
         }
         Ok(Transformed::yes(LogicalPlan::Copy(copy)))
     };

@@ -90,7 +90,7 @@ macro_rules! hand_on_functions {
 use hand_on_functions;
 
 /// Does what [`install`](crate::install) does, and keeps `COPY` options and aggregate pushdown, which
-/// Ballista would otherwise drop.
+/// Ballista would otherwise drop. It refuses limits of 2^32 rows or more, which Ballista would cut.
 pub fn install(session: &SessionContext) -> Result<()> {
     super::install(session)?;
     let state = session.state_ref();

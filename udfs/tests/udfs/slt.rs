@@ -1,4 +1,4 @@
-//! The sqllogictest files, whose answers are written by hand.
+//! The sqllogictest files, whose answers are worked out without timepack.
 //!
 //! `STORE name AS query` makes a table in whichever form is being tested.
 

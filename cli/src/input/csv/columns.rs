@@ -192,6 +192,11 @@ impl Planner<'_> {
         let counted = match self.options.epoch {
             Some(Epoch::None) => return Ok(None),
             Some(given) => Some(units[given as usize]),
+            None if epochs.are_calendar_digits => {
+                self.note(index, "digits that spell a date, as in 202601311800 (--epoch)");
+                let (source, unit) = (TimeSource::CalendarDigits, TimeUnit::Millisecond);
+                return Ok(Some(Reading::Time { source, unit, is_zoned: false }));
+            }
             None => units.into_iter().find(is_likely),
         };
         let Some(counted) = counted else {

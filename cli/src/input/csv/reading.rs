@@ -16,7 +16,8 @@ use super::number::{Decimal, Short, billionths, parse_boolean};
 use super::options::CsvOptions;
 use super::rows::trim;
 use super::time::{
-    DAY, DateOrder, PlainIso, SECOND, days_since_1970, nanos_in, parse_clock, parse_moment,
+    DAY, DateOrder, PlainIso, SECOND, days_since_1970, nanos_in, parse_calendar_digits,
+    parse_clock, parse_moment,
 };
 
 #[derive(Clone)]
@@ -36,6 +37,7 @@ pub enum TimeSource {
     /// A date, and the time of day in the next column.
     DateAndClock(DateOrder),
     Epoch(TimeUnit),
+    CalendarDigits,
     /// The columns of the year, month, day, and any of hour, minute and second.
     Parts(Vec<usize>),
 }
@@ -111,6 +113,7 @@ impl Cells<'_> {
             TimeSource::Epoch(unit) => {
                 Some(billionths(cell)? * nanos_in(*unit) / i128::from(SECOND))
             }
+            TimeSource::CalendarDigits => parse_calendar_digits(cell),
             TimeSource::Parts(parts) => time_of_parts(self.block, row, parts),
         }
     }

@@ -9,7 +9,9 @@ use super::number::{Decimal, Number, Short, billionths, classify, parse_boolean}
 use super::options::CsvOptions;
 use super::rows::trim;
 use super::shape::is_blank;
-use super::time::{Clock, Moment, PlainIso, parse_clock, parse_moment, unit_of};
+use super::time::{
+    Clock, Moment, PlainIso, parse_calendar_digits, parse_clock, parse_moment, unit_of,
+};
 
 /// The days either side of 1970 that nanosecond times surely reach.
 const NANOSECOND_DAYS: u32 = 106_749;
@@ -59,6 +61,8 @@ pub struct Moments {
 pub struct Epochs {
     pub greatest_magnitude: i128,
     pub fraction_unit: Option<TimeUnit>,
+    /// Whether each also spells a date, as `2026013118` does.
+    pub are_calendar_digits: bool,
 }
 
 #[derive(Clone)]
@@ -148,7 +152,11 @@ impl Survey {
             }),
             is_clock: true,
             clocks: None,
-            epochs: is_time_column.then_some(Epochs { greatest_magnitude: 0, fraction_unit: None }),
+            epochs: is_time_column.then_some(Epochs {
+                greatest_magnitude: 0,
+                fraction_unit: None,
+                are_calendar_digits: true,
+            }),
             misfit: None,
         }
     }
@@ -177,9 +185,11 @@ impl Survey {
             let mut last = None;
             for (cell, line) in cells {
                 let day = PlainIso::parse(cell).map(|time| (time.date, time.is_zoned));
-                match day.is_some() && std::mem::replace(&mut last, day) == day {
-                    true => self.presence = mix(self.presence, line),
-                    false => self.include(cell, line, options),
+                if day.is_some() && day == last {
+                    self.presence = mix(self.presence, line);
+                } else {
+                    self.include(cell, line, options);
+                    last = day;
                 }
             }
             return;
@@ -197,6 +207,7 @@ impl Survey {
                         .flatten()
                         .for_each(|numbers| numbers.add(Number::Whole(whole.into())));
                 }
+                // One more fraction with a point tells nothing new.
                 (Some(None), [Some(Numbers { has_floats: true, .. }), None]) => {}
                 _ => self.include(cell, line, options),
             }
@@ -237,6 +248,8 @@ impl Survey {
             Some(Epochs {
                 greatest_magnitude: epochs.greatest_magnitude.max(count.abs()),
                 fraction_unit: epochs.fraction_unit.max(fraction.map(unit_of)),
+                are_calendar_digits: epochs.are_calendar_digits
+                    && parse_calendar_digits(cell).is_some(),
             })
         });
         if self.is_text() && had_values {

@@ -289,3 +289,15 @@ fn scan_moment(cell: &str) -> Option<Moment> {
 pub fn parse_clock(cell: &str) -> Option<Clock> {
     Scanner(cell).clock(false)
 }
+
+/// The nanoseconds since 1970 of `202601311800`, which may also end at the day, hour or second.
+pub fn parse_calendar_digits(cell: &str) -> Option<i128> {
+    let bytes = Some(cell.as_bytes()).filter(|bytes| matches!(bytes.len(), 8 | 10 | 12 | 14))?;
+    let pair = |at: usize| if at < bytes.len() { digit_pair(bytes, at) } else { Some(0) };
+    let century = pair(0).filter(|century| matches!(century, 19 | 20))?;
+    let days = days_since_1970(100 * century + pair(2)?, pair(4)?, pair(6)?)?;
+    let (hour, minute, second) = (pair(8)?, pair(10)?, pair(12)?);
+    let clock = SECOND * i64::from(3_600 * hour + 60 * minute + second);
+    (minute < 60 && second < 60 && clock <= DAY)
+        .then_some(i128::from(days) * i128::from(DAY) + i128::from(clock))
+}

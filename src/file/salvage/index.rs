@@ -1,17 +1,20 @@
 //! Finding the chunks of a file whose footer is intact.
 
+use timepack_codecs::wire::Cursor;
+
 use super::{Band, Place, Wreck};
 use crate::array::directory::Directory;
 use crate::array::kind::Kind;
+use crate::file::ipc::{ALIGNMENT, END_OF_STREAM, MAGIC};
 use crate::file::open_file::OpenFile;
 use crate::file::reader::at_once;
-use crate::{Result, ScanCounts};
+use crate::{Container, ErrorKind, Result, ScanCounts};
 
 /// More than any directory takes.
 const DIRECTORY_BYTES: u64 = 4096;
 
-pub(super) fn from_index(file: &OpenFile, wreck: &Wreck) -> Result<Vec<Band>> {
-    let mut bands = Vec::new();
+pub(super) fn bands(file: &OpenFile, wreck: &Wreck) -> Result<Vec<Band>> {
+    let (mut bands, is_in_place) = (Vec::new(), is_in_place(file, wreck)?);
     for (number, stripe) in file.root().stripes.iter().enumerate() {
         let first = bands.len();
         bands.extend(
@@ -26,13 +29,28 @@ pub(super) fn from_index(file: &OpenFile, wreck: &Wreck) -> Result<Vec<Band>> {
                             checksum: Some(entry.checksum),
                         })
                         .collect(),
-                    Err(_) => follow_directories(file, wreck, number, column)?,
+                    Err(error) if matches!(error.kind(), ErrorKind::Io(_)) => return Err(error),
+                    Err(_) if is_in_place => follow_directories(file, wreck, number, column)?,
+                    Err(_) => Vec::new(),
                 }
                 .into_iter();
             bands[first..].iter_mut().for_each(|band| band.places.push(places.next()));
         }
     }
     Ok(bands)
+}
+
+/// Whether the footer is as far from the start as it was written. If bytes came or went before it,
+/// only an entry's checksum can tell a chunk from another that has moved into its place.
+fn is_in_place(file: &OpenFile, wreck: &Wreck) -> Result<bool> {
+    let root = file.root();
+    let last = root.stripes.last().and_then(|stripe| stripe.columns.last());
+    // The other container does not open unless this holds.
+    let Some(last) = last.filter(|_| root.container == Container::Arrow) else { return Ok(true) };
+    let footer_end = wreck.size - (size_of::<u32>() + MAGIC.len()) as u64;
+    let footer_len = u32::from_le_bytes(Cursor::new(&wreck.read(footer_end..wreck.size)?).array()?);
+    let footer_start = last.entries.end.next_multiple_of(ALIGNMENT) + END_OF_STREAM.len() as u64;
+    Ok(footer_start + u64::from(footer_len) == footer_end)
 }
 
 /// Without its entries, a column is followed from its first chunk: each says how long it is.
