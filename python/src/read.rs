@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-use arrow::array::{RecordBatch, RecordBatchReader};
+use arrow::array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
 use arrow::datatypes::{Schema, SchemaRef};
 use arrow_pyarrow::PyArrowType;
 use datafusion::catalog::TableProvider;
@@ -39,6 +39,17 @@ impl Batches {
     fn new(schema: SchemaRef, source: Source) -> Self {
         Self { schema, source: Mutex::new(source) }
     }
+
+    fn next(&self, py: Python) -> PyResult<Option<RecordBatch>> {
+        py.check_signals()?;
+        // Waiting for the lock while holding the GIL could deadlock.
+        let mut source = (self.source.try_lock())
+            .map_err(|_| PyValueError::new_err("another thread is reading these batches"))?;
+        Ok(match &mut *source {
+            Source::File(batches) => py.detach(|| batches.next()).transpose().map_err(raise)?,
+            Source::Stream(batches) => Engine::get()?.wait(py, batches.try_next())?,
+        })
+    }
 }
 
 #[pymethods]
@@ -53,15 +64,15 @@ impl Batches {
     }
 
     fn __next__(&self, py: Python) -> PyResult<Option<PyArrowType<RecordBatch>>> {
-        py.check_signals()?;
-        // Waiting for the lock while holding the GIL could deadlock.
-        let mut source = (self.source.try_lock())
-            .map_err(|_| PyValueError::new_err("another thread is reading these batches"))?;
-        let batch = match &mut *source {
-            Source::File(batches) => py.detach(|| batches.next()).transpose().map_err(raise)?,
-            Source::Stream(batches) => Engine::get()?.wait(py, batches.try_next())?,
-        };
-        Ok(batch.map(PyArrowType))
+        Ok(self.next(py)?.map(PyArrowType))
+    }
+
+    /// All the rest as one stream, in which the schema crosses only once.
+    fn collect(&self, py: Python) -> PyResult<PyArrowType<Box<dyn RecordBatchReader + Send>>> {
+        let batches: Vec<_> =
+            std::iter::from_fn(|| self.next(py).transpose()).collect::<PyResult<_>>()?;
+        let reader = RecordBatchIterator::new(batches.into_iter().map(Ok), self.schema.clone());
+        Ok(PyArrowType(Box::new(reader)))
     }
 }
 

@@ -34,8 +34,7 @@ def read_table(
         columns: The columns to read, in this order. The default is all of them.
         filter: An SQL condition, which may test any column. Only pages that may match are read.
     """
-    batches = _scan(path, columns, filter)
-    return pa.Table.from_batches(batches, batches.schema)
+    return _scan(path, columns, filter).collect().read_all()
 
 
 def read_batches(

@@ -13,7 +13,7 @@ from . import _timepack
 from ._options import as_names, to_native
 from ._paths import PathLike, to_location
 
-# Ctrl-C is noticed between batches, and a sort accounts for its memory batch by batch.
+# Ctrl-C is noticed between batches.
 _BATCH_ROWS = 1 << 16
 
 

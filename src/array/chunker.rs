@@ -1,10 +1,10 @@
 //! Cutting a stream of rows into chunks whose boundaries all columns share.
 
-use arrow::array::{Array, ArrayRef, AsArray, OffsetSizeTrait};
-use arrow::datatypes::DataType;
+use arrow::array::{Array, ArrayRef};
 use timepack_codecs::{CHUNK_LEN, PAGE_LEN};
 
 use super::dictionaries::{Dictionaries, join};
+use super::slices::bytes_of;
 use crate::{Error, Result};
 
 /// The Arrow bytes in one column's chunk, which bounds what reading one row may have to load.
@@ -136,75 +136,5 @@ impl Chunker {
         }
         self.rows += len;
         Ok(len)
-    }
-}
-
-/// About how many bytes `len` rows of `array` from `offset` take once they stand alone.
-fn bytes_of(array: &dyn Array, offset: usize, len: usize) -> usize {
-    fn span<O: OffsetSizeTrait>(offsets: &[O], offset: usize, len: usize) -> (usize, usize) {
-        (offsets[offset].as_usize(), (offsets[offset + len] - offsets[offset]).as_usize())
-    }
-    fn views(views: &[u128]) -> usize {
-        views.iter().map(|&view| 16 + view as u32 as usize).sum()
-    }
-    let items = |values: &dyn Array, (first, count): (usize, usize)| {
-        8 * len + bytes_of(values, first, count)
-    };
-    let typical = |values: &dyn Array, count: usize| {
-        bytes_of(values, 0, values.len()) / values.len().max(1) * count
-    };
-    let rows = offset..offset + len;
-    match array.data_type() {
-        DataType::Utf8 => 4 * len + span(array.as_string::<i32>().value_offsets(), offset, len).1,
-        DataType::Binary => 4 * len + span(array.as_binary::<i32>().value_offsets(), offset, len).1,
-        DataType::LargeUtf8 => {
-            8 * len + span(array.as_string::<i64>().value_offsets(), offset, len).1
-        }
-        DataType::LargeBinary => {
-            8 * len + span(array.as_binary::<i64>().value_offsets(), offset, len).1
-        }
-        DataType::Utf8View => views(&array.as_string_view().views()[rows]),
-        DataType::BinaryView => views(&array.as_binary_view().views()[rows]),
-        DataType::FixedSizeBinary(size) => *size as usize * len,
-        DataType::List(_) => items(
-            array.as_list::<i32>().values(),
-            span(array.as_list::<i32>().value_offsets(), offset, len),
-        ),
-        DataType::LargeList(_) => items(
-            array.as_list::<i64>().values(),
-            span(array.as_list::<i64>().value_offsets(), offset, len),
-        ),
-        DataType::Map(..) => {
-            items(array.as_map().entries(), span(array.as_map().value_offsets(), offset, len))
-        }
-        DataType::FixedSizeList(_, size) => items(
-            array.as_fixed_size_list().values(),
-            (offset * *size as usize, len * *size as usize),
-        ),
-        DataType::Struct(_) => {
-            array.as_struct().columns().iter().map(|child| bytes_of(child, offset, len)).sum()
-        }
-        DataType::ListView(_) => {
-            let list = array.as_list_view::<i32>();
-            8 * len
-                + typical(list.values(), list.sizes()[rows].iter().map(|&size| size as usize).sum())
-        }
-        DataType::LargeListView(_) => {
-            let list = array.as_list_view::<i64>();
-            16 * len
-                + typical(list.values(), list.sizes()[rows].iter().map(|&size| size as usize).sum())
-        }
-        DataType::Union(fields, _) => {
-            5 * len
-                + fields
-                    .iter()
-                    .map(|(id, _)| typical(array.as_union().child(id), len))
-                    .sum::<usize>()
-        }
-        DataType::RunEndEncoded(..) => {
-            typical(&arrow::array::make_array(array.to_data().child_data()[1].clone()), len)
-        }
-        DataType::Dictionary(keys, _) => keys.primitive_width().unwrap_or(8) * len,
-        other => other.primitive_width().unwrap_or(1) * len,
     }
 }

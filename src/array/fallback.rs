@@ -2,17 +2,16 @@
 
 use std::sync::Arc;
 
-use arrow::array::{
-    Array, ArrayData, ArrayRef, AsArray, MutableArrayData, RecordBatch, make_array,
-};
+use arrow::array::{Array, ArrayRef, RecordBatch};
 use arrow::datatypes::{DataType, Field, Schema};
 use arrow::ipc::reader::StreamReader;
 use arrow::ipc::writer::{IpcWriteOptions, StreamWriter};
 use arrow::ipc::{FieldNode, MetadataVersion, root_as_message_with_opts};
-use timepack_codecs::{Level, PAGE_LEN};
+use timepack_codecs::Level;
 
 use super::directory::{Contents, Layout};
 use super::extension::unshared;
+use super::slices::detach;
 use super::stats::Stats;
 use super::zstd_frame;
 use crate::error::{contain_panic, ensure};
@@ -23,11 +22,11 @@ const MOST_ITEMS: i64 = i32::MAX as i64;
 
 pub(super) fn encode(field: &Field, pages: &[ArrayRef], level: Level) -> Result<Contents> {
     let schema = Arc::new(Schema::new(vec![Field::new("", field.data_type().clone(), true)]));
-    let keeps_dictionaries = field.dict_is_ordered() == Some(true);
     let encode_page = |page: &ArrayRef| {
         let options = IpcWriteOptions::try_new(8, false, MetadataVersion::V5)?;
         let mut writer = StreamWriter::try_new_with_options(Vec::new(), &schema, options)?;
-        let page = make_array(shed_unused(copy(&page.to_data())?, keeps_dictionaries)?);
+        // IPC would write the whole of a slice's children.
+        let page = detach(page, field)?;
         writer.write(&RecordBatch::try_new(schema.clone(), vec![page])?)?;
         zstd_frame::compress(&writer.into_inner()?, level)
     };
@@ -39,38 +38,6 @@ pub(super) fn encode(field: &Field, pages: &[ArrayRef], level: Level) -> Result<
         stats: pages.iter().map(stats).collect(),
         decimal_places: None,
     })
-}
-
-/// A slice may still hold its parent's children, which IPC would write whole.
-fn copy(data: &ArrayData) -> Result<ArrayData> {
-    let mut copy = MutableArrayData::new(vec![data], false, data.len());
-    copy.try_extend(0, 0, data.len())?;
-    Ok(copy.freeze())
-}
-
-/// Drops what even a copy shares with its parent: the bytes behind views, and large dictionaries.
-fn shed_unused(data: ArrayData, keeps_dictionaries: bool) -> Result<ArrayData> {
-    match data.data_type() {
-        DataType::Utf8View => Ok(make_array(data).as_string_view().gc().into_data()),
-        DataType::BinaryView => Ok(make_array(data).as_binary_view().gc().into_data()),
-        DataType::Dictionary(..)
-            if !keeps_dictionaries && data.child_data()[0].len() > data.len() + PAGE_LEN =>
-        {
-            Ok(arrow_select::dictionary::garbage_collect_any_dictionary(
-                make_array(data).as_any_dictionary(),
-            )?
-            .into_data())
-        }
-        _ if data.child_data().is_empty() => Ok(data),
-        _ => {
-            let children = data
-                .child_data()
-                .iter()
-                .map(|child| shed_unused(child.clone(), keeps_dictionaries));
-            let children = children.collect::<Result<_>>()?;
-            Ok(data.into_builder().child_data(children).build()?)
-        }
-    }
 }
 
 /// Arrow's reader allocates whatever a message says that it needs, so that is checked first.

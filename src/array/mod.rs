@@ -19,6 +19,7 @@ pub(crate) mod options;
 pub(crate) mod predicate;
 pub(crate) mod reducer;
 pub(crate) mod selection;
+pub(crate) mod slices;
 pub(crate) mod stats;
 pub(crate) mod stats_coder;
 pub(crate) mod summary;

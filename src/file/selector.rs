@@ -20,6 +20,9 @@ use crate::{Result, ScanCounts};
 /// up to these limits, so that an object store sees few, large requests.
 const MOST_WINDOW_CHUNKS: usize = 64;
 const REMOTE_WINDOW_BYTES: usize = 4 << 20;
+/// A store fetches the gaps between nearby ranges too, so a stripe that two windows share may be sent
+/// twice. A window therefore runs on to the end of its stripe, up to this size.
+const REMOTE_STRIPE_BYTES: usize = 16 << 20;
 /// Where a read costs little, it is better that a window stays in the CPU's cache.
 const LOCAL_WINDOW_BYTES: usize = 512 << 10;
 
@@ -163,7 +166,13 @@ impl Selector {
         let (mut window, mut conditions, mut bytes) = (Vec::new(), Vec::new(), 0);
         let is_remote = matches!(*self.file.source, Source::Store(..));
         let budget = if is_remote { REMOTE_WINDOW_BYTES } else { LOCAL_WINDOW_BYTES };
-        while window.len() < self.window && bytes < budget {
+        while window.len() < self.window {
+            let next_stripe = self.queue.front().map(|next| next.stripe);
+            let goes_on =
+                is_remote && window.last().map(|last: &Candidate| last.stripe) == next_stripe;
+            if bytes >= if goes_on { REMOTE_STRIPE_BYTES } else { budget } {
+                break;
+            }
             let Some(candidate) = self.queue.pop_front() else {
                 if self.stripes.is_empty() {
                     break;

@@ -1,11 +1,12 @@
 //! Sorting rows into series order on their way to a file.
 
 use std::fmt;
+use std::future::ready;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use arrow::array::{RecordBatch, UInt64Array};
+use arrow::array::{ArrayRef, RecordBatch, UInt64Array};
 use arrow::compute::SortOptions;
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 use datafusion::error::Result;
 use datafusion::execution::memory_pool::{GreedyMemoryPool, MemoryLimit};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
@@ -16,10 +17,18 @@ use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 use datafusion::physical_plan::{EmptyRecordBatchStream, ExecutionPlan};
-use futures::StreamExt;
+use futures::stream::{self, BoxStream};
+use futures::{StreamExt, TryStreamExt};
+
+use crate::Error;
+use crate::array::slices::{bytes_of, detach};
+use crate::error::contain_panic;
 
 /// What the sort may hold before it spills, in a session that sets no limit of its own.
-const SORT_MEMORY: usize = 256 << 20;
+const SORT_MEMORY: usize = 192 << 20;
+
+/// DataFusion holds whole batches, and one from each run as it merges, so they must be small.
+const BATCH_BYTES: usize = 4 << 20;
 
 /// The order that files record: ascending, with nulls last.
 pub(super) fn ascending(schema: &Schema, columns: &[usize]) -> Vec<PhysicalSortExpr> {
@@ -70,33 +79,64 @@ pub fn sort_rows(
         return Ok(rows);
     };
 
-    let (mut next, target) = (0, numbered_schema.clone());
-    let numbered = rows.map(move |batch| {
-        let (_, mut arrays, len) = batch?.into_parts();
-        arrays.push(Arc::new(UInt64Array::from_iter_values(next..next + len as u64)));
-        next += len as u64;
-        Ok(RecordBatch::try_new(target.clone(), arrays)?)
-    });
-    let numbered = Box::pin(RecordBatchStreamAdapter::new(numbered_schema.clone(), numbered));
-    let input = Arc::new(Once(numbered_schema.clone(), Mutex::new(Some(numbered))));
-    let input = StreamingTableExec::try_new(numbered_schema, vec![input], None, [], false, None)?;
-
     let mut runtime = context.runtime_env();
     if !matches!(runtime.memory_pool.memory_limit(), MemoryLimit::Finite(_)) {
         runtime = RuntimeEnvBuilder::from_runtime_env(&runtime)
             .with_memory_pool(Arc::new(GreedyMemoryPool::new(SORT_MEMORY)))
             .build_arc()?;
     }
-    let context = TaskContext::default()
-        .with_session_config(context.session_config().clone())
-        .with_runtime(runtime);
-    let sorted = SortExec::new(order, Arc::new(input)).execute(0, Arc::new(context))?;
-    let target = schema.clone();
-    let unnumbered = sorted.map(move |batch| {
+    let (mut config, target) = (context.session_config().clone(), schema.clone());
+    let sorted = stream::once(async move {
+        let mut rows = Box::pin(rows.try_filter(|batch| ready(batch.num_rows() > 0)).peekable());
+        if let Some(Ok(first)) = rows.as_mut().peek().await {
+            let batch_size = config.batch_size().min(rows_per_batch(first));
+            config = config.with_batch_size(batch_size);
+        }
+        let numbered = number(rows.boxed(), numbered_schema.clone());
+        let input = Arc::new(Once(numbered_schema.clone(), Mutex::new(Some(numbered))));
+        let input =
+            StreamingTableExec::try_new(numbered_schema, vec![input], None, [], false, None)?;
+        let context = TaskContext::default().with_session_config(config).with_runtime(runtime);
+        SortExec::new(order, Arc::new(input)).execute(0, Arc::new(context))
+    });
+    let unnumbered = sorted.try_flatten().map(move |batch| {
         Ok(RecordBatch::try_new(
             target.clone(),
             batch?.columns()[..target.fields().len()].to_vec(),
         )?)
     });
     Ok(Box::pin(RecordBatchStreamAdapter::new(schema, unnumbered)))
+}
+
+/// How many rows like those of `batch` make a small batch.
+fn rows_per_batch(batch: &RecordBatch) -> usize {
+    let rows = batch.num_rows();
+    let bytes: usize = batch.columns().iter().map(|column| bytes_of(column, 0, rows)).sum();
+    (BATCH_BYTES / bytes.div_ceil(rows).max(1)).max(1)
+}
+
+/// Small copies of `rows`, each row with its number in a last column. A mere slice would be charged
+/// for all the memory of its parent, and keep it alive.
+fn number(
+    rows: BoxStream<'static, Result<RecordBatch>>,
+    schema: SchemaRef,
+) -> SendableRecordBatchStream {
+    let cut = |batch: RecordBatch| {
+        let (rows, step) = (batch.num_rows(), rows_per_batch(&batch));
+        let slice = move |start| Ok(batch.slice(start, step.min(rows - start)));
+        stream::iter((0..rows).step_by(step).map(slice))
+    };
+    let (mut next, target) = (0, schema.clone());
+    let numbered = rows.map_ok(cut).try_flatten().map(move |slice: Result<RecordBatch>| {
+        let (_, columns, len) = slice?.into_parts();
+        let copy = |(column, field): (&ArrayRef, &FieldRef)| {
+            contain_panic(|| detach(column, field), Error::invalid)
+        };
+        let mut arrays: Vec<_> =
+            columns.iter().zip(target.fields()).map(copy).collect::<crate::Result<_>>()?;
+        arrays.push(Arc::new(UInt64Array::from_iter_values(next..next + len as u64)));
+        next += len as u64;
+        Ok(RecordBatch::try_new(target.clone(), arrays)?)
+    });
+    Box::pin(RecordBatchStreamAdapter::new(schema, numbered))
 }

@@ -94,6 +94,16 @@ def test_a_large_file_goes_up_in_parts_and_a_narrow_query_reads_little(lake):
     assert sum(int(last) - int(first) + 1 for first, last in spans) < 8 * rows / 100
 
 
+def test_a_full_rollup_fetches_each_byte_about_once(lake):
+    columns = "value * value % 1000003 * value % 999983 AS a, value * value % 1009 * value AS b"
+    lake.run("sql", f"COPY (SELECT {columns} FROM range(3000000)) TO 's3://lake/all.timepack'")
+    size = lake.client.head_object(Bucket="lake", Key="all.timepack")["ContentLength"]
+    answer = lake.query("SELECT min(a + b) FROM 's3://lake/all.timepack'")
+    assert list(map(int, answer)) == [0]
+    spans = [span[6:].split("-") for method, _, span in lake.requests if method == "GET"]
+    assert size * 0.9 < sum(int(last) - int(first) + 1 for first, last in spans) < size * 1.3
+
+
 def test_urls_work_wherever_paths_do(lake):
     lake.run("pack", "s3://lake/in.csv", "-o", "s3://lake/a b.timepack")
     assert (

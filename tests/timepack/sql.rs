@@ -99,6 +99,20 @@ async fn copy_takes_options_and_sorts_series_stably() {
 }
 
 #[tokio::test]
+async fn a_sort_takes_wide_rows_and_batches_larger_than_its_memory() {
+    let session = Session::new(1);
+    let text = |row: usize| format!("{row:04}").repeat(4000);
+    let rows = table([
+        ("k", array(arrow::array::Int64Array::from_iter_values((0..8000).rev()))),
+        ("text", array(arrow::array::StringArray::from_iter_values((0..8000).rev().map(text)))),
+    ]);
+    session.context.register_batch("wide", rows).unwrap();
+    session.rows("COPY wide TO 'mem://test/w.timepack' OPTIONS (series 'k', level 'fast')").await;
+    let back = session.rows("SELECT k, right(text, 4) FROM 'mem://test/w.timepack'").await;
+    assert_eq!(back, Vec::from_iter((0..8000).map(|row| format!("{row},{row:04}"))));
+}
+
+#[tokio::test]
 async fn copy_keeps_an_order_by_and_writes_an_empty_result() {
     let session = Session::new(4);
     session.rows("COPY (SELECT value AS x FROM range(50000) ORDER BY x DESC) TO 'mem://test/down.timepack'").await;

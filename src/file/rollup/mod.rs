@@ -138,10 +138,17 @@ impl Rollup {
         }
 
         let columns = self.columns();
-        let directories = |candidate: usize| {
-            columns.iter().map(move |&column| Want { candidate, column, pages: 0 })
-        };
-        let mut wants: Vec<Want> = (0..open.len()).flat_map(directories).collect();
+        // Computed inputs are sure to need their pages, which can then come with the directories.
+        let computed =
+            self.reducers.iter().filter(|(input, _)| matches!(input, Input::Computed(..)));
+        let computed: BTreeSet<&usize> = computed.flat_map(|(input, _)| input.columns()).collect();
+        let mut wants = Vec::new();
+        for (index, candidate) in open.iter().enumerate() {
+            wants.extend(columns.iter().map(|&column| {
+                let pages = if computed.contains(&column) { candidate.pages() } else { 0 };
+                Want { candidate: index, column, pages }
+            }));
+        }
         load(&mut open, &wants, counts).await?;
 
         let mut pages = Vec::new();
@@ -150,10 +157,8 @@ impl Rollup {
             for selected in candidate.take_selection() {
                 let needs = self.needs(candidate, &selected)?;
                 for column in self.needed(&needs) {
-                    wants
-                        .iter_mut()
-                        .filter(|want| want.column == column)
-                        .for_each(|want| want.pages |= 1 << selected.page);
+                    wants[columns.partition_point(|&other| other < column)].pages |=
+                        1 << selected.page;
                 }
                 pages.push((index, selected, needs));
             }
