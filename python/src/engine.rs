@@ -10,7 +10,7 @@ use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use pyo3::prelude::*;
 use timepack::internal::CloudStores;
-use tokio::runtime::Runtime;
+use tokio::runtime::{Builder, Runtime};
 
 use crate::errors::raise;
 
@@ -19,6 +19,8 @@ const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 
 pub struct Engine {
     pub runtime: Runtime,
+    /// Has few blocking threads. A sort would start one for each spilled run, and each keeps its own heap.
+    pub write_runtime: Runtime,
     /// Runs `timepack.sql`, and keeps its tables and settings.
     pub sql: SessionContext,
     /// Plans scans whose rows come in the order of their files.
@@ -55,21 +57,15 @@ impl Engine {
             .with_batch_size(1 << 16);
         Ok(Self {
             runtime: Runtime::new()?,
+            write_runtime: Builder::new_multi_thread()
+                .max_blocking_threads(std::thread::available_parallelism().map_or(1, usize::from))
+                .enable_all()
+                .build()?,
             sql: session(SessionConfig::new().with_information_schema(true))?.enable_url_table(),
             scans: session(scans.clone().with_target_partitions(1))?,
             parallel_scans: session(scans)?,
             process: std::process::id(),
         })
-    }
-
-    /// Starts `work` on the engine's threads. It is cancelled if the task is dropped.
-    pub fn spawn<T: Send + 'static>(
-        &self,
-        work: impl Future<Output = Result<T>> + Send + 'static,
-    ) -> impl Future<Output = Result<T>> + Send + 'static {
-        let _inside = self.runtime.enter();
-        let task = SpawnedTask::spawn(work);
-        async { task.await.map_err(|error| DataFusionError::ExecutionJoin(error.into()))? }
     }
 
     /// Runs `work` on this thread, unless a signal handler raises first.
@@ -87,4 +83,14 @@ impl Engine {
             }
         }
     }
+}
+
+/// Starts `work` on the threads of `runtime`. It is cancelled if the task is dropped.
+pub fn spawn<T: Send + 'static>(
+    runtime: &Runtime,
+    work: impl Future<Output = Result<T>> + Send + 'static,
+) -> impl Future<Output = Result<T>> + Send + 'static {
+    let _inside = runtime.enter();
+    let task = SpawnedTask::spawn(work);
+    async { task.await.map_err(|error| DataFusionError::ExecutionJoin(error.into()))? }
 }

@@ -23,7 +23,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 use timepack::TimepackTable;
 
-use crate::engine::Engine;
+use crate::engine::{Engine, spawn};
 
 pub fn export<'py>(
     table: Arc<TimepackTable>,
@@ -102,9 +102,10 @@ impl TableProvider for Exported {
             rows = rows.select(projection.iter().copied())?;
         }
         let rows = rows.build()?;
-        let plan = engine
-            .spawn(async move { engine.parallel_scans.state().create_physical_plan(&rows).await })
-            .await?;
+        let plan = spawn(&engine.runtime, async move {
+            engine.parallel_scans.state().create_physical_plan(&rows).await
+        })
+        .await?;
         let schema = plan.schema();
         let partitions = (0..plan.output_partitioning().partition_count())
             .map(|number| {

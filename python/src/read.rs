@@ -19,7 +19,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 use timepack::{ReadOptions, Reader, TimepackTable};
 
-use crate::engine::Engine;
+use crate::engine::{Engine, spawn};
 use crate::errors::raise;
 use crate::provider;
 
@@ -171,6 +171,6 @@ pub fn sql(
         }
         Ok(result)
     };
-    let (schema, batches) = engine.wait(py, engine.spawn(run))?;
+    let (schema, batches) = engine.wait(py, spawn(&engine.runtime, run))?;
     Ok((PyArrowType(schema.as_ref().clone()), batches.into_iter().map(PyArrowType).collect()))
 }

@@ -15,7 +15,7 @@ use pyo3::prelude::*;
 use timepack::internal::{sort_columns, write_table};
 use tokio::sync::mpsc::{Sender, channel};
 
-use crate::engine::Engine;
+use crate::engine::{Engine, spawn};
 use crate::errors::raise;
 use crate::options::Options;
 
@@ -61,7 +61,7 @@ impl Writer {
             None => exec_err!("the write was abandoned"),
         });
         let rows = Box::pin(RecordBatchStreamAdapter::new(schema, rows));
-        let task = engine.spawn(async move {
+        let task = spawn(&engine.write_runtime, async move {
             write_table(&engine.scans.task_ctx(), &location, &partition_by, options, rows).await
         });
         Ok(Self(Mutex::new(Some(Running { batches, task: task.boxed() }))))
