@@ -50,7 +50,9 @@ def batches(shape: Shape, rows: range) -> Iterator[pa.RecordBatch]:
         tick, series = (
             np.divmod(row, shape.series) if shape.is_mixed else np.divmod(row, per_series)[::-1]
         )
-        values = {f"v{n}": walk[n:][: len(row)].copy() for n in range(shape.columns)}
+        # Each series walks, whether or not its rows are together.
+        steps = tick + series % 1000 if shape.is_mixed else slice(len(row))
+        values = {f"v{n}": walk[n:][steps].copy() for n in range(shape.columns)}
         yield pa.record_batch(
             {"ts": pa.array(10_000 * tick, pa.timestamp("ms")), "series": series, **values}
         )

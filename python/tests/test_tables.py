@@ -256,3 +256,12 @@ def test_a_new_name_without_an_extension_is_a_folder(tmp_path):
     for value in (1, 2):
         timepack.write_table(pa.table({"v": [value]}), tmp_path / "days")
     assert sorted(timepack.read_table(tmp_path / "days")["v"].to_pylist()) == [1, 2]
+
+
+@pytest.mark.parametrize("first, second", [("k", None), (None, "k"), ("k", "v")])
+def test_a_folder_keeps_to_one_way_of_partitioning(tmp_path, first, second):
+    rows = pa.table({"x": [0], "v": [1], "k": ["a"]})
+    timepack.write_table(rows, tmp_path, partition_by=first)
+    with pytest.raises(ValueError, match="but these rows are"):
+        timepack.write_table(rows, tmp_path, partition_by=second)
+    assert timepack.read_table(tmp_path).to_pylist() == rows.to_pylist()

@@ -13,7 +13,7 @@ use futures::StreamExt;
 use object_store::{ObjectMeta, ObjectStore};
 
 use super::hive;
-use super::listing::{Listed, walk};
+use super::listing::{Listed, has_extension, is_hidden, local_path, walk};
 use crate::file::open_file::OpenFile;
 
 pub(super) const TYPES_KEY: &str = "timepack.partitions";
@@ -103,9 +103,14 @@ pub(super) async fn check_layout(
     folder: &ListingTableUrl,
     names: &[String],
 ) -> Result<()> {
-    // Whoever may write but not list is left to the readers' checks.
-    let Some(Ok(file)) = walk(store, folder).next().await else { return Ok(()) };
-    let found: Vec<String> = file.partition.into_iter().map(|(name, _)| name).collect();
+    let found = match local_path(store, folder.prefix()) {
+        // A store's listing of a local folder would first look at a thousand files.
+        Some(local) => first_local_layout(&local),
+        // Whoever may write but not list is left to the readers' checks.
+        None => (walk(store, folder).next().await.and_then(|file| file.ok()))
+            .map(|file| file.partition.into_iter().map(|(name, _)| name).collect()),
+    };
+    let Some(found) = found else { return Ok(()) };
     let describe = |names: &[String]| match names {
         [] => "not partitioned".to_owned(),
         _ => format!("partitioned by {}", names.join(", ")),
@@ -118,4 +123,16 @@ pub(super) async fn check_layout(
         );
     }
     Ok(())
+}
+
+/// The columns in the names of the folders between `folder` and any one of its table's files.
+fn first_local_layout(folder: &std::path::Path) -> Option<Vec<String>> {
+    folder.read_dir().ok()?.flatten().find_map(|entry| {
+        let name = entry.file_name().into_string().ok()?;
+        if !entry.file_type().ok()?.is_dir() {
+            return (has_extension(&name) && !is_hidden(&name)).then(Vec::new);
+        }
+        let (column, _) = hive::parse_folder(&name)?;
+        Some([vec![column], first_local_layout(&entry.path())?].concat())
+    })
 }
