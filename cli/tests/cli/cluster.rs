@@ -115,6 +115,12 @@ fn queries_give_the_answers_of_one_process_and_share_the_work() {
         "SELECT count(*), count(temp), min(host) FROM fleet",
         "SELECT count(*) FROM fleet a JOIN fleet b ON a.net_bytes = b.fan_rpm WHERE a.cpu > 99 AND b.mem = 0",
         "SELECT timepack_len(timepack_encode(cpu ORDER BY ts)) FROM fleet WHERE host = 'host_017'",
+        // Names with dots.
+        "SELECT host, max(cpu) FROM 'fleet.timepack' WHERE cpu + 1 > 2 GROUP BY host ORDER BY host",
+        "SELECT * FROM './fleet.timepack' WHERE net_bytes = (SELECT max(fan_rpm) FROM 'fleet.timepack')",
+        r#"SELECT "A.b".cpu FROM fleet "A.b" JOIN 'fleet.timepack' USING (net_bytes) WHERE "A.b".net_bytes = 5"#,
+        "SELECT DISTINCT region, 1 FROM 'fleet.timepack' UNION SELECT host, 2 FROM 'fleet.timepack' ORDER BY 1",
+        "SELECT ts, locf(temp) OVER (ORDER BY ts) FROM 'fleet.timepack' WHERE net_bytes < 3 ORDER BY ts",
     ] {
         cluster.assert_as_one_process(query);
     }

@@ -26,10 +26,12 @@ mod logical;
 mod messages;
 mod physical;
 mod scan;
+mod table_names;
 
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use ballista_core::config::BallistaConfig;
 use datafusion::catalog::Session;
 use datafusion::common::plan_err;
 use datafusion::common::tree_node::TreeNodeRecursion;
@@ -114,10 +116,11 @@ impl QueryPlanner for Planner {
         session: &dyn Session,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         check_limits(plan)?;
-        let plan = self
-            .0
-            .create_physical_plan(&copy::keep_options(plan.clone(), session)?, session)
-            .await?;
+        let mut plan = copy::keep_options(plan.clone(), session)?;
+        if session.config_options().extensions.get::<BallistaConfig>().is_some() {
+            plan = table_names::split_as_sent(plan)?;
+        }
+        let plan = self.0.create_physical_plan(&plan, session).await?;
         // The adaptive planner replaces the session's rules. It has pushed filters by now, and has
         // yet to partition the plan.
         match session.physical_optimizers().iter().any(|rule| rule.name() == PushAggregates.name())
