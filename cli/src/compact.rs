@@ -8,7 +8,7 @@ use crate::arguments::Compact;
 use crate::{progress, stores, tell, units};
 
 pub fn run(arguments: &Compact) -> Result<()> {
-    let level = Level::ALL.iter().find(|level| Some(level.name()) == arguments.level.as_deref());
+    let level = arguments.level.as_deref().and_then(Level::from_name);
     let (bar, context) = (progress::rows("merging", Some(0)), stores::context()?);
     let show = |rows: u64, total: u64| {
         if rows == 0 {
@@ -17,7 +17,7 @@ pub fn run(arguments: &Compact) -> Result<()> {
         bar.set_length(total);
         bar.set_position(rows);
     };
-    let work = compact(&context, &arguments.folder, level.copied(), &show);
+    let work = compact(&context, &arguments.folder, level, &show);
     let Compacted { before, after } = stores::runtime()?.block_on(work)?;
     bar.finish_and_clear();
     let files = |(count, bytes): (usize, u64)| {

@@ -179,12 +179,17 @@ impl EncodedArray {
 
     /// `len` values from `offset`.
     pub fn slice(&self, offset: usize, len: usize) -> Result<ArrayRef> {
-        self.slice_within(offset, len, &mut { usize::MAX })
+        self.slice_within(offset, len, None)
     }
 
-    /// As [`EncodedArray::slice`], but it takes the memory that it uses off `budget`, or fails.
+    /// As [`EncodedArray::slice`], but it takes the memory that it uses off any `budget`, or fails.
     #[doc(hidden)]
-    pub fn slice_within(&self, offset: usize, len: usize, budget: &mut usize) -> Result<ArrayRef> {
+    pub fn slice_within(
+        &self,
+        offset: usize,
+        len: usize,
+        budget: Option<&mut usize>,
+    ) -> Result<ArrayRef> {
         self.check_range(offset, len)?;
         self.read_ranges(std::iter::once(offset..offset + len), budget)
     }
@@ -194,7 +199,7 @@ impl EncodedArray {
         let (ranges, order) = take_in_order(indexes, self.len() as u64)?;
         let distinct = self.read_ranges(
             ranges.into_iter().map(|range| range.start as usize..range.end as usize),
-            &mut { usize::MAX },
+            None,
         )?;
         Ok(arrow::compute::take(&distinct, &order, None)?)
     }
@@ -209,9 +214,7 @@ impl EncodedArray {
             )));
         }
         let mask = if mask.null_count() > 0 { prep_null_mask_filter(mask) } else { mask.clone() };
-        self.read_ranges(mask.values().set_slices().map(|(start, end)| start..end), &mut {
-            usize::MAX
-        })
+        self.read_ranges(mask.values().set_slices().map(|(start, end)| start..end), None)
     }
 
     /// Whether `predicate`, in which this column is number 0, is true of each value.
@@ -252,7 +255,7 @@ impl EncodedArray {
     fn read_ranges(
         &self,
         ranges: impl Iterator<Item = Range<usize>>,
-        budget: &mut usize,
+        mut budget: Option<&mut usize>,
     ) -> Result<ArrayRef> {
         let mut by_chunk: Vec<(usize, Vec<Range<usize>>)> = Vec::new();
         for mut range in ranges {
@@ -275,9 +278,11 @@ impl EncodedArray {
             });
             let place = format_args!("column {:?}, chunk {chunk}", self.field.name());
             let part = part.map_err(|error| error.within(place))?;
-            *budget = (budget.checked_sub(own_bytes(&part))).ok_or_else(|| {
-                Error::invalid("the values take too much memory; read fewer at once")
-            })?;
+            if let Some(budget) = budget.as_deref_mut() {
+                *budget = (budget.checked_sub(own_bytes(&part))).ok_or_else(|| {
+                    Error::invalid("the values take too much memory; read fewer at once")
+                })?;
+            }
             Ok(part)
         };
         let parts: Vec<ArrayRef> = by_chunk.into_iter().map(read).collect::<Result<_>>()?;

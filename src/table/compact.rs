@@ -17,9 +17,7 @@ use object_store::{ObjectMeta, ObjectStoreExt};
 
 use super::claim::Claim;
 use super::files::Files;
-use super::listing::{
-    MERGED_MARK, find_replaced, has_extension, is_hidden, list, names_one_file, new_stem,
-};
+use super::listing::{MERGED_MARK, find_replaced, is_table_file, list, names_one_file, new_stem};
 use super::output::{Finished, Output};
 use super::sort::sort_rows;
 use crate::file::open_file::OpenFile;
@@ -32,7 +30,7 @@ const MERGED_BYTES: u64 = 512 << 20;
 /// This bounds the list of replaced files, which every reader of the new file loads.
 const MOST_MERGED: usize = 10_000;
 
-/// Small enough that the sort can account for memory batch by batch.
+/// Bounds the memory of one batch of a wide table.
 const BATCH_ROWS: usize = 8192;
 
 /// What a compaction did.
@@ -124,10 +122,7 @@ impl Compactor<'_> {
     /// replaced. Returns the folder's other files.
     async fn tidy(&self, folder: &Path) -> Result<Vec<Member>> {
         let mut objects = self.files.store.list_with_delimiter(Some(folder)).await?.objects;
-        objects.retain(|object| {
-            let name = object.location.filename().unwrap_or_default();
-            has_extension(name) && !is_hidden(name)
-        });
+        objects.retain(|object| object.location.filename().is_some_and(is_table_file));
         objects.sort_unstable_by(|a, b| a.location.cmp(&b.location));
         let opened = self.files.open_all(&objects).await?;
         let is_replaced = find_replaced(&objects, &opened);

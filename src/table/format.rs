@@ -19,7 +19,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use object_store::{ObjectMeta, ObjectStore};
 
 use super::files::Files;
-use super::listing::has_extension;
+use super::listing::names_one_file;
 use super::sink::{Destination, Sink};
 use super::source::TimepackSource;
 use super::{schema, statistics};
@@ -128,7 +128,7 @@ impl FileFormat for Format {
             && config.file_output_mode.single_file_output(location)
         {
             Destination::File
-        } else if !location.is_collection() && has_extension(location.prefix().as_ref()) {
+        } else if names_one_file(location) {
             return plan_err!("partitions go in a folder, and {location} names a file");
         } else {
             let writes_empty_file = partition_columns.is_empty();

@@ -45,8 +45,12 @@ pub(super) fn has_extension(name: &str) -> bool {
 }
 
 /// Files that are still being written are hidden.
-pub(super) fn is_hidden(name: &str) -> bool {
+fn is_hidden(name: &str) -> bool {
     name.starts_with('.')
+}
+
+pub(super) fn is_table_file(name: &str) -> bool {
+    has_extension(name) && !is_hidden(name)
 }
 
 pub(super) fn names_one_file(location: &ListingTableUrl) -> bool {
@@ -132,8 +136,8 @@ pub(super) fn walk<'a>(
             Some(glob) => partition.len() == folders.len() && glob.matches(name),
             None => partition.len() == folders.len(),
         };
-        let is_table_file = (asks_for_parquet || has_extension(name)) && !is_hidden(name);
-        (belongs && is_table_file).then(|| Listed { partition, object: object.clone() })
+        let is_wanted = is_table_file(name) || asks_for_parquet && !is_hidden(name);
+        (belongs && is_wanted).then(|| Listed { partition, object: object.clone() })
     };
     store
         .list(Some(location.prefix()))

@@ -13,7 +13,7 @@ use futures::StreamExt;
 use object_store::{ObjectMeta, ObjectStore};
 
 use super::hive;
-use super::listing::{Listed, has_extension, is_hidden, local_path, walk};
+use super::listing::{Listed, is_table_file, local_path, walk};
 use crate::file::open_file::OpenFile;
 
 pub(super) const TYPES_KEY: &str = "timepack.partitions";
@@ -130,7 +130,7 @@ fn first_local_layout(folder: &std::path::Path) -> Option<Vec<String>> {
     folder.read_dir().ok()?.flatten().find_map(|entry| {
         let name = entry.file_name().into_string().ok()?;
         if !entry.file_type().ok()?.is_dir() {
-            return (has_extension(&name) && !is_hidden(&name)).then(Vec::new);
+            return is_table_file(&name).then(Vec::new);
         }
         let (column, _) = hive::parse_folder(&name)?;
         Some([vec![column], first_local_layout(&entry.path())?].concat())

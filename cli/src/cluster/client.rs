@@ -9,7 +9,6 @@ use ballista_core::extension::{SessionConfigExt, SessionStateExt};
 use datafusion::catalog::Session;
 use datafusion::common::plan_err;
 use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::datasource::listing::ListingTable;
 use datafusion::datasource::source_as_provider;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::execution::context::QueryPlanner;
@@ -17,8 +16,7 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
 use datafusion::prelude::SessionContext;
-use timepack::TimepackTable;
-use timepack::cluster::{LogicalCodec, PhysicalCodec};
+use timepack::cluster::{LogicalCodec, PhysicalCodec, is_in_files};
 
 use super::{Address, default_config, no_scheduler};
 use crate::stores;
@@ -52,8 +50,7 @@ impl QueryPlanner for Placement {
         let (mut reads_files, mut local_table) = (false, None);
         plan.apply_with_subqueries(|node| {
             if let LogicalPlan::TableScan(scan) = node {
-                let table = source_as_provider(&scan.source)?;
-                if table.is::<TimepackTable>() || table.is::<ListingTable>() {
+                if is_in_files(source_as_provider(&scan.source)?.as_ref()) {
                     reads_files = true;
                 } else {
                     local_table = Some(scan.table_name.to_string());

@@ -24,7 +24,7 @@ use crate::{contain_panic, progress};
 use csv::Csv;
 pub use csv::CsvOptions;
 
-/// Small enough that a sort can account for memory batch by batch.
+/// Bounds the memory of one batch of a wide table.
 const BATCH_ROWS: usize = 8192;
 
 pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;

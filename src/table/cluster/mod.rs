@@ -32,9 +32,10 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use ballista_core::config::BallistaConfig;
-use datafusion::catalog::Session;
+use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::plan_err;
 use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::datasource::listing::ListingTable;
 use datafusion::error::Result;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::execution::context::QueryPlanner;
@@ -46,6 +47,7 @@ use datafusion::prelude::SessionContext;
 pub use logical::LogicalCodec;
 pub use physical::PhysicalCodec;
 
+use super::TimepackTable;
 use super::aggregate::PushAggregates;
 
 /// The methods for functions, which both kinds of codec leave to the codec that they wrap.
@@ -103,6 +105,12 @@ pub fn install(session: &SessionContext) -> Result<()> {
         .with_query_planner(planner)
         .build();
     Ok(())
+}
+
+/// Whether executors can read `table`. Not part of the supported API.
+#[doc(hidden)]
+pub fn is_in_files(table: &dyn TableProvider) -> bool {
+    table.is::<TimepackTable>() || table.is::<ListingTable>()
 }
 
 #[derive(Debug)]

@@ -5,12 +5,11 @@
 
 use datafusion::common::TableReference;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
-use datafusion::datasource::listing::ListingTable;
 use datafusion::datasource::source_as_provider;
 use datafusion::error::Result;
 use datafusion::logical_expr::{Expr, LogicalPlan};
 
-use crate::TimepackTable;
+use super::is_in_files;
 
 /// A plan that reads files, made fit to be sent and for nothing else; any other plan as it is.
 pub(super) fn split_as_sent(plan: LogicalPlan) -> Result<LogicalPlan> {
@@ -18,8 +17,8 @@ pub(super) fn split_as_sent(plan: LogicalPlan) -> Result<LogicalPlan> {
     let split_node = |mut node: LogicalPlan| {
         match &mut node {
             LogicalPlan::TableScan(scan) => {
-                reads_files |= source_as_provider(&scan.source)
-                    .is_ok_and(|table| table.is::<TimepackTable>() || table.is::<ListingTable>());
+                reads_files |=
+                    source_as_provider(&scan.source).is_ok_and(|table| is_in_files(table.as_ref()));
                 split(&mut scan.table_name);
             }
             LogicalPlan::SubqueryAlias(table) => split(&mut table.alias),

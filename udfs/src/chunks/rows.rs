@@ -133,7 +133,7 @@ impl<'a> Rows<'a> {
             };
             let wanted = self.wanted(row, opened.len())?;
             let values =
-                self.naming(opened.slice_within(wanted.start, wanted.len(), &mut budget))?;
+                self.naming(opened.slice_within(wanted.start, wanted.len(), Some(&mut budget)))?;
             last = Some((bytes, opened));
             Ok(Some(values))
         };

@@ -12,7 +12,7 @@ use super::time::{DateOrder, SECOND, nanos_in};
 
 const LARGEST_EXACT_IN_DOUBLE: i128 = 1 << 53;
 
-/// 1973 to 2128. A greatest count outside this is a row number or a date such as 20260131.
+/// 1973 to 2128. A greatest count outside this is more likely a row number.
 const LIKELY_SECONDS: std::ops::Range<i128> = 100_000_000..5_000_000_000;
 
 /// A time of day is joined to a date only under such a name, which `sunrise` and `duration` lack.
