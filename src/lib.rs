@@ -30,6 +30,7 @@ mod array;
 mod container;
 mod error;
 mod file;
+mod folder;
 #[cfg(feature = "datafusion")]
 mod table;
 

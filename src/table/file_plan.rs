@@ -13,12 +13,12 @@ use datafusion::physical_expr_adapter::{
 };
 use datafusion::physical_expr_common::physical_expr::snapshot_generation;
 
-use super::schema::sql_schema;
 use super::shares::owned_rows;
 use super::source::TimepackSource;
 use super::translate::{Expression, Translator};
 use crate::array::condition::Condition;
 use crate::file::open_file::OpenFile;
+use crate::folder::schema::sql_schema;
 
 pub(super) struct FilePlan {
     pub file: OpenFile,

@@ -22,7 +22,8 @@ use super::files::Files;
 use super::listing::names_one_file;
 use super::sink::{Destination, Sink};
 use super::source::TimepackSource;
-use super::{schema, statistics};
+use super::statistics;
+use crate::folder::schema;
 use crate::{FILE_EXTENSION, WriteOptions};
 
 /// Applies SQL `OPTIONS`, whose undotted keys DataFusion has prefixed with `format.`.
@@ -87,9 +88,8 @@ impl FileFormat for Format {
         store: &Arc<dyn ObjectStore>,
         objects: &[ObjectMeta],
     ) -> Result<SchemaRef> {
-        schema::merge(
-            &Files::new(store.clone(), Some(session.runtime_env())).open_all(objects).await?,
-        )
+        let files = Files::new(store.clone(), Some(session.runtime_env()));
+        Ok(schema::merge(&files.open_all(objects).await?)?)
     }
 
     async fn infer_stats(

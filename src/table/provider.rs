@@ -25,8 +25,9 @@ use super::listing::{Listed, find_replaced, list, names_one_file, not_found};
 use super::partition_values::{partitioned_file, prune_partitions};
 use super::sink::{Destination, Sink};
 use super::source::TimepackSource;
-use super::{partition_columns, schema, statistics};
+use super::{partition_columns, statistics};
 use crate::WriteOptions;
+use crate::folder::schema;
 
 /// Up to this many sorted files get a partition each, which lets their order reach the planner.
 const MOST_ORDERED_FILES: usize = 16;

@@ -27,13 +27,13 @@ use object_store::ObjectStore;
 
 use super::file_plan::FilePlan;
 use super::opener::Opener;
-use super::schema::sql_schema;
 use super::shares::{owned_rows, split};
 use super::translate::{Expression, Translator};
 use crate::FILE_EXTENSION;
 use crate::array::kind::Kind;
 use crate::file::lead::Lead;
 use crate::file::open_file::OpenFile;
+use crate::folder::schema::sql_schema;
 
 /// The filters that a scan was given, on the table's columns.
 #[derive(Clone, Debug, Default)]

@@ -9,11 +9,11 @@ use datafusion::common::stats::Precision;
 use datafusion::common::{ColumnStatistics, ScalarValue, Statistics};
 use datafusion::physical_expr::LexOrdering;
 
-use super::schema::sql_schema;
 use super::sort::ascending;
 use crate::array::kind::{Kind, from_keys};
 use crate::array::stats::{Bounds, Stats};
 use crate::file::open_file::OpenFile;
+use crate::folder::schema::sql_schema;
 
 /// Statistics for the `wanted` columns of `schema`; the rest are unknown.
 pub(super) fn statistics(

@@ -15,8 +15,8 @@ use crate::array::reducer::Reduction;
 use crate::array::stats::Bounds;
 use crate::file::open_file::OpenFile;
 use crate::file::rollup::Key;
+use crate::folder::schema::sql_schema;
 use crate::table::file_plan::columns_of;
-use crate::table::schema::sql_schema;
 use crate::table::source::TimepackSource;
 use crate::table::translate::Expression;
 

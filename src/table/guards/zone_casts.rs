@@ -15,11 +15,11 @@ use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{Cast, Expr, ExprSchemable, LogicalPlan, TryCast, lit};
 use datafusion::optimizer::AnalyzerRule;
 
-use super::TimepackTable;
+use crate::table::provider::TimepackTable;
 
 /// Applies only to queries on timepack tables.
 #[derive(Debug)]
-pub(super) struct KeepZoneCasts;
+pub(in crate::table) struct KeepZoneCasts;
 
 impl AnalyzerRule for KeepZoneCasts {
     fn name(&self) -> &str {

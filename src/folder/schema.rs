@@ -3,15 +3,14 @@
 use std::sync::Arc;
 
 use arrow::datatypes::{Field, Schema, SchemaRef};
-use datafusion::common::plan_err;
-use datafusion::error::Result;
 use hashbrown::{HashMap, HashSet};
 
 use super::widening::{Stored, common_type};
 use crate::file::open_file::OpenFile;
+use crate::{Error, Result};
 
 /// A file's schema as SQL sees it: the second column called `x` becomes `x:1`.
-pub(super) fn sql_schema(schema: &SchemaRef) -> SchemaRef {
+pub(crate) fn sql_schema(schema: &SchemaRef) -> SchemaRef {
     let names: HashSet<&String> = schema.fields().iter().map(|field| field.name()).collect();
     if names.len() == schema.fields().len() {
         return schema.clone();
@@ -34,7 +33,7 @@ pub(super) fn sql_schema(schema: &SchemaRef) -> SchemaRef {
 }
 
 /// Every column of `files`, matched by name. One that some file lacks is null there.
-pub(super) fn merge(files: &[OpenFile]) -> Result<SchemaRef> {
+pub(crate) fn merge(files: &[OpenFile]) -> Result<SchemaRef> {
     let schemas: Vec<SchemaRef> =
         files.iter().map(|file| sql_schema(&file.root().schema)).collect();
     let Some(first) = schemas.first() else { return Ok(Arc::new(Schema::empty())) };
@@ -70,21 +69,21 @@ fn merge_column(column: &[Occurrence], files: usize) -> Result<Field> {
         let clashes = |one: &&Occurrence| common_type(&[first.stored, one.stored]).is_none();
         let differs = |one: &&Occurrence| one.stored.data_type != first.stored.data_type;
         let other = column.iter().find(clashes).or(column.iter().find(differs)).unwrap_or(first);
-        return plan_err!(
+        return Err(Error::invalid(format_args!(
             "column {:?} holds {} in {} but {} in {}; declare its type in CREATE EXTERNAL TABLE",
             first.field.name(),
             first.stored.data_type,
             first.file.name,
             other.stored.data_type,
             other.file.name
-        );
+        )));
     };
     let is_nullable = column.len() < files || column.iter().any(|one| one.field.is_nullable());
     Ok(first.field.clone().with_data_type(data_type).with_nullable(is_nullable))
 }
 
 /// Refuses a file, added since `table` was inferred, whose values a cast to it could change.
-pub(super) fn check_fits(file: &OpenFile, table: &Schema) -> Result<()> {
+pub(crate) fn check_fits(file: &OpenFile, table: &Schema) -> Result<()> {
     if file.root().schema.fields() == table.fields() {
         return Ok(());
     }
@@ -95,13 +94,13 @@ pub(super) fn check_fits(file: &OpenFile, table: &Schema) -> Result<()> {
         if let Some(target) =
             targets.get(field.name()).filter(|target| !stored.fits(target.data_type()))
         {
-            return plan_err!(
+            return Err(Error::invalid(format_args!(
                 "column {:?} holds {} in {}, but the table was opened with {}; open it again",
                 field.name(),
                 stored.data_type,
                 file.name,
                 target.data_type()
-            );
+            )));
         }
     }
     Ok(())

@@ -1,0 +1,4 @@
+//! A table of files, without DataFusion.
+
+pub(crate) mod schema;
+mod widening;

@@ -1,0 +1,64 @@
+//! Adding timepack to a session.
+
+use std::sync::Arc;
+
+use datafusion::catalog::DynamicFileCatalog;
+use datafusion::error::Result;
+use datafusion::execution::SessionStateBuilder;
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_optimizer::filter_pushdown::FilterPushdown;
+use datafusion::prelude::SessionContext;
+
+use super::guards::zone_casts;
+use super::{aggregate, copy_target, factory, format};
+
+/// Teaches a session timepack: `SELECT` from a quoted path, `CREATE EXTERNAL TABLE ... STORED AS
+/// TIMEPACK`, `COPY` and `INSERT`.
+///
+/// Whoever can run SQL in the session can then read any timepack file that the process can. If you
+/// also call `enable_url_table`, call it afterwards.
+///
+/// This turns off `datafusion.optimizer.enable_aggregate_dynamic_filter_pushdown`, with which
+/// DataFusion 55 can drop rows that `min` and `max` need.
+///
+/// ```
+/// # #[tokio::main]
+/// # async fn main() -> datafusion::error::Result<()> {
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("squares.timepack").display().to_string();
+/// let session = datafusion::prelude::SessionContext::new();
+/// timepack::install(&session)?;
+/// let copy = format!("COPY (SELECT value * value AS n FROM range(100)) TO '{path}'");
+/// session.sql(&copy).await?.collect().await?;
+/// let large = session.sql(&format!("SELECT n FROM '{path}' WHERE n > 9000")).await?;
+/// assert_eq!(large.count().await?, 5);
+/// # Ok(())
+/// # }
+/// ```
+pub fn install(session: &SessionContext) -> Result<()> {
+    let state = session.state_ref();
+    let mut state = state.write();
+    state.register_file_format(Arc::new(format::FormatFactory), true)?;
+    let is_installed = state
+        .table_factories_mut()
+        .insert("TIMEPACK".into(), Arc::new(factory::ExternalTables))
+        .is_some();
+    if !is_installed {
+        let paths = Arc::new(factory::PathTables(state.runtime_env().clone()));
+        let catalogs = DynamicFileCatalog::new(state.catalog_list().clone(), paths);
+        state.register_catalog_list(Arc::new(catalogs));
+        state.add_analyzer_rule(Arc::new(zone_casts::KeepZoneCasts));
+        state.add_analyzer_rule(Arc::new(copy_target::PackParquetCopies));
+        let mut rules = state.physical_optimizers().to_vec();
+        if let Some(pushdown) =
+            rules.iter().position(|rule| rule.name() == FilterPushdown::new().name())
+        {
+            rules.insert(pushdown + 1, Arc::new(aggregate::PushAggregates));
+        }
+        let rebuilt = SessionStateBuilder::new_from_existing(state.clone())
+            .with_session_id(state.session_id().to_owned());
+        *state = rebuilt.with_physical_optimizer_rules(rules).build();
+    }
+    state.config_mut().options_mut().optimizer.enable_aggregate_dynamic_filter_pushdown = false;
+    Ok(())
+}
