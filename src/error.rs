@@ -119,7 +119,16 @@ impl From<std::io::Error> for Error {
 
 impl From<object_store::Error> for Error {
     fn from(error: object_store::Error) -> Self {
-        std::io::Error::from(error).into()
+        use object_store::Error as Store;
+        use std::io::ErrorKind as Io;
+        let kind = match error {
+            Store::NotFound { .. } => Io::NotFound,
+            Store::AlreadyExists { .. } => Io::AlreadyExists,
+            Store::PermissionDenied { .. } | Store::Unauthenticated { .. } => Io::PermissionDenied,
+            Store::NotImplemented { .. } | Store::NotSupported { .. } => Io::Unsupported,
+            _ => Io::Other,
+        };
+        Self::new(ErrorKind::Io(kind), error)
     }
 }
 

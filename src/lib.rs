@@ -77,12 +77,19 @@ pub mod internal {
     pub use crate::file::outline::{Outline, outline};
     pub use crate::file::salvage::{Loss, salvage};
     pub use crate::file::verify::verify_with_progress;
+    pub use crate::folder::compact::compactor::Compacted;
+    pub use crate::folder::listing::files::{files_under, settle_glob};
+    pub use crate::folder::location::Location;
+    pub use crate::folder::store::access::{find_file, open_object};
+    pub use crate::folder::store::new_file::NewFile;
     #[cfg(feature = "datafusion")]
     pub use crate::table::chunk_list::{chunk_list_schema, list_chunks};
     #[cfg(feature = "cloud")]
     pub use crate::table::cloud::CloudStores;
     #[cfg(feature = "datafusion")]
-    pub use crate::table::compact::{Compacted, compact};
+    pub use crate::table::compact::compact;
+    #[cfg(feature = "datafusion")]
+    pub use crate::table::other_formats::enable_other_formats;
     #[cfg(feature = "datafusion")]
     pub use crate::table::sink::write_table;
     #[cfg(feature = "datafusion")]

@@ -14,7 +14,7 @@ use datafusion::physical_plan::streaming::PartitionStream;
 use datafusion::prelude::SessionContext;
 
 use crate::input::{CsvOptions, Inputs, external, into_stream};
-use crate::place::is_url;
+use crate::place::names_one_object;
 
 pub fn install(session: &SessionContext, options: &CsvOptions) {
     let catalogs = session.state().catalog_list().clone();
@@ -31,7 +31,7 @@ impl UrlTableFactory for CsvTables {
         let (path, name) = (PathBuf::from(name), name.to_lowercase());
         let plain = name.trim_end_matches(".gz").trim_end_matches(".zst");
         if !([".csv", ".tsv", ".jsonl", ".ndjson"].iter().any(|ending| plain.ends_with(ending))
-            && (path.is_file() || is_url(&path)))
+            && (path.is_file() || names_one_object(&path).await))
         {
             return Ok(None);
         }

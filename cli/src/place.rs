@@ -1,22 +1,17 @@
 //! Files that are named by a local path or by a URL.
 
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use futures::TryStreamExt;
-use object_store::buffered::BufWriter;
 use object_store::{ObjectStore, ObjectStoreExt};
 use timepack::AsyncReader;
-use timepack::internal::AtomicFile;
-use tokio::io::AsyncWriteExt;
-use url::Url;
+use timepack::internal::{self, Location, find_file, settle_glob};
 
 use crate::progress;
 use crate::stores::{runtime, store_of};
-
-const UPLOAD_BYTES: u64 = 8 << 20;
 
 /// An object in a store.
 pub struct Object {
@@ -24,25 +19,29 @@ pub struct Object {
     pub path: object_store::path::Path,
 }
 
-pub fn is_url(path: &Path) -> bool {
-    url_of(path).is_some()
-}
-
-fn url_of(path: &Path) -> Option<Url> {
-    path.to_str().filter(|text| text.contains("://")).and_then(|text| Url::parse(text).ok())
-}
-
 pub fn names_folder(path: &Path) -> bool {
     path.as_os_str().as_encoded_bytes().ends_with(b"/")
+}
+
+/// Whether `path` is a URL, and not a glob.
+pub async fn names_one_object(path: &Path) -> bool {
+    let is_glob = async {
+        let location = Location::parse(&path.to_string_lossy())?;
+        anyhow::Ok(settle_glob(store_of(&location)?.as_ref(), location).await?.is_glob())
+    };
+    // Reading it will say what is wrong.
+    Location::is_url(path) && !is_glob.await.unwrap_or(false)
 }
 
 impl Object {
     /// `None` for a local path.
     pub fn at(path: &Path) -> Result<Option<Self>> {
-        let Some(url) = url_of(path) else { return Ok(None) };
-        ensure!(url.query().is_none(), "a URL with a `?` part cannot be used");
-        let path = object_store::path::Path::from_url_path(url.path())?;
-        Ok(Some(Self { store: store_of(&url)?, path }))
+        Location::is_url(path).then(|| Self::anywhere(path)).transpose()
+    }
+
+    fn anywhere(path: &Path) -> Result<Self> {
+        let location = Location::literal(path)?;
+        Ok(Self { store: store_of(&location)?, path: location.key().clone() })
     }
 
     pub fn download(&self, out: &mut impl Write) -> Result<()> {
@@ -57,27 +56,6 @@ impl Object {
             Ok(())
         })
     }
-
-    fn upload(self, local: &Path) -> Result<()> {
-        let file = std::fs::File::open(local)?;
-        let mut file = progress::bytes("uploading", file.metadata()?.len()).wrap_read(file);
-        runtime()?.block_on(async {
-            let mut upload = BufWriter::new(self.store, self.path);
-            let send = async {
-                let mut part = Vec::new();
-                while (&mut file).take(UPLOAD_BYTES).read_to_end(&mut part)? > 0 {
-                    upload.put(std::mem::take(&mut part).into()).await?;
-                }
-                anyhow::Ok(())
-            };
-            if let Err(error) = send.await {
-                // The first error is the one to report.
-                _ = upload.abort().await;
-                return Err(error);
-            }
-            Ok(upload.shutdown().await?)
-        })
-    }
 }
 
 /// Opens a timepack file for reads by range.
@@ -90,14 +68,13 @@ pub async fn open_reader(path: &Path) -> Result<AsyncReader> {
     Ok(AsyncReader::open(store, &object).await?)
 }
 
-/// Fails before any work is done. Publishing a local file checks again, in case one appears meanwhile.
+/// Fails before any work is done. Publishing checks again, in case a file appears meanwhile.
 pub fn check_may_write(output: &Path, force: bool) -> Result<()> {
     let exists = || match Object::at(output)? {
         None => anyhow::Ok(output.symlink_metadata().is_ok()),
-        Some(Object { store, path }) => match runtime()?.block_on(store.head(&path)) {
-            Err(object_store::Error::NotFound { .. }) => Ok(false),
-            found => Ok(found.map(|_| true)?),
-        },
+        Some(Object { store, path }) => {
+            Ok(runtime()?.block_on(find_file(store.as_ref(), &path))?.is_some())
+        }
     };
     ensure!(
         force || !exists().with_context(|| output.display().to_string())?,
@@ -108,34 +85,31 @@ pub fn check_may_write(output: &Path, force: bool) -> Result<()> {
 }
 
 /// A file that appears at its path or URL only once it is complete.
-pub struct NewFile {
-    file: AtomicFile,
-    /// Where the local file waits to be uploaded to.
-    remote: Option<(Object, tempfile::TempDir)>,
-}
+pub struct NewFile(internal::NewFile);
 
 impl NewFile {
     pub fn create(path: &Path) -> Result<Self> {
-        let Some(object) = Object::at(path)? else {
-            return Ok(Self { file: AtomicFile::create(path)?, remote: None });
-        };
-        let folder = tempfile::tempdir()?;
-        let file = AtomicFile::create(&folder.path().join("upload"))?;
-        Ok(Self { file, remote: Some((object, folder)) })
+        let Object { store, path } = Object::anywhere(path)?;
+        Ok(Self(internal::NewFile::create(store, path)?))
     }
 
     pub fn publish(self, replace: bool) -> Result<()> {
-        self.file.close()?.publish(replace)?;
-        self.remote.map_or(Ok(()), |(object, folder)| object.upload(&folder.path().join("upload")))
+        let mut file = self.0.close()?;
+        let unsent = file.unsent_bytes()?;
+        let bar = (unsent > 0).then(|| progress::bytes("uploading", unsent));
+        runtime()?.block_on(async {
+            file.prepare(&|sent| bar.iter().for_each(|bar| bar.inc(sent))).await?;
+            Ok(file.publish(replace).await?)
+        })
     }
 }
 
 impl Write for NewFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.file.write(bytes)
+        self.0.write(bytes)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.file.flush()
+        self.0.flush()
     }
 }

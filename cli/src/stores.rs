@@ -7,9 +7,8 @@ use datafusion::execution::TaskContext;
 use datafusion::execution::object_store::ObjectStoreRegistry;
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use object_store::ObjectStore;
-use timepack::internal::CloudStores;
+use timepack::internal::{CloudStores, Location};
 use tokio::runtime::Runtime;
-use url::Url;
 
 static RUNTIME: LazyLock<std::io::Result<Runtime>> = LazyLock::new(Runtime::new);
 static STORES: LazyLock<Arc<CloudStores>> = LazyLock::new(Arc::default);
@@ -20,13 +19,15 @@ pub fn runtime() -> Result<&'static Runtime> {
 }
 
 pub fn environment() -> datafusion::error::Result<Arc<RuntimeEnv>> {
-    RuntimeEnvBuilder::new().with_object_store_registry(STORES.clone()).build_arc()
+    // DataFusion would stop a sort at 100 GiB of spill, whatever room the disk has.
+    let builder = RuntimeEnvBuilder::new().with_max_temp_directory_size(u64::MAX);
+    builder.with_object_store_registry(STORES.clone()).build_arc()
 }
 
 pub fn context() -> Result<TaskContext> {
     Ok(TaskContext::default().with_runtime(environment()?))
 }
 
-pub fn store_of(url: &Url) -> Result<Arc<dyn ObjectStore>> {
-    Ok(STORES.get_store(url)?)
+pub fn store_of(location: &Location) -> Result<Arc<dyn ObjectStore>> {
+    Ok(STORES.get_store(location.store())?)
 }

@@ -1,32 +1,29 @@
 //! `timepack verify`.
 
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
-use futures::TryStreamExt;
-use timepack::Container;
-use timepack::internal::verify_with_progress;
+use anyhow::{Result, ensure};
+use timepack::AsyncReader;
+use timepack::internal::{Location, files_under, open_object, verify_with_progress};
 
 use crate::arguments::Verify;
-use crate::place::{Object, is_url, names_folder, open_reader};
+use crate::place::{names_folder, open_reader};
 use crate::{contain_panic, progress, report, stores, units};
 
 pub fn run(arguments: &Verify) -> Result<()> {
     let path = &arguments.path;
-    if !(path.is_dir() || is_url(path) && names_folder(path)) {
-        return Ok(writeln!(io::stdout(), "{}", verify(path)?)?);
+    if !(path.is_dir() || Location::is_url(path) && names_folder(path)) {
+        return Ok(writeln!(io::stdout(), "{}", verify(path, open_reader(path))?)?);
     }
-    let mut files = Vec::new();
-    match Object::at(path)? {
-        Some(folder) => files = stores::runtime()?.block_on(find_objects(path, &folder))?,
-        None => find_files(path, &mut files)?,
-    }
+    let folder = Location::literal(path)?;
+    let store = stores::store_of(&folder)?;
+    let files = stores::runtime()?.block_on(files_under(store.as_ref(), folder.key()))?;
     ensure!(!files.is_empty(), "no timepack file is in {}", path.display());
-    files.sort();
     let mut failed = 0;
-    for file in &files {
-        match contain_panic(|| verify(file)) {
+    for (name, object) in &files {
+        let open = async { Ok(open_object(&store, object).await?) };
+        match contain_panic(|| verify(&path.join(name), open)) {
             // The exit status must speak for every file, even if nobody reads this.
             Ok(verdict) => _ = writeln!(io::stdout(), "{verdict}"),
             Err(error) => {
@@ -39,41 +36,11 @@ pub fn run(arguments: &Verify) -> Result<()> {
     Ok(())
 }
 
-fn verify(file: &Path) -> Result<String> {
+fn verify(file: &Path, open: impl Future<Output = Result<AsyncReader>>) -> Result<String> {
     stores::runtime()?.block_on(async {
-        let reader = open_reader(file).await?;
+        let reader = open.await?;
         let bar = progress::rows("verifying", Some(reader.num_rows()));
         verify_with_progress(&reader, &|rows| bar.inc(rows)).await?;
         Ok(format!("{}: ok, {}", file.display(), units::rows(reader.num_rows())))
     })
-}
-
-/// The URLs of the timepack files at any depth under a remote folder, except hidden ones.
-async fn find_objects(url: &Path, folder: &Object) -> Result<Vec<PathBuf>> {
-    let objects: Vec<_> = folder.store.list(Some(&folder.path)).try_collect().await?;
-    let url_of = |object: &object_store::ObjectMeta| {
-        let parts: Vec<_> = object.location.prefix_match(&folder.path)?.collect();
-        let mut url = url::Url::parse(url.to_str()?).ok()?;
-        url.path_segments_mut().ok()?.pop_if_empty().extend(&parts);
-        let is_hidden = parts.iter().any(|part| part.as_ref().starts_with('.'));
-        (!is_hidden && Container::of_path(url.path()).is_some()).then(|| url.as_str().into())
-    };
-    Ok(objects.iter().filter_map(url_of).collect())
-}
-
-/// Adds the timepack files at any depth under `folder`, except hidden ones.
-fn find_files(folder: &Path, files: &mut Vec<PathBuf>) -> Result<()> {
-    let entries = folder.read_dir().and_then(Iterator::collect::<io::Result<Vec<_>>>);
-    for entry in entries.with_context(|| folder.display().to_string())? {
-        let path = entry.path();
-        if entry.file_name().as_encoded_bytes().starts_with(b".") {
-            continue;
-        }
-        if path.is_dir() {
-            find_files(&path, files)?;
-        } else if Container::of_path(&path).is_some() {
-            files.push(path);
-        }
-    }
-    Ok(())
 }

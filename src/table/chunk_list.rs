@@ -6,15 +6,16 @@ use arrow::array::{ArrayRef, RecordBatch, StringArray, UInt64Array};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::catalog::Session;
 use datafusion::common::plan_err;
-use datafusion::datasource::listing::ListingTableUrl;
 use datafusion::error::Result;
 
 use super::files::Files;
-use super::listing::{find_replaced, list};
+use super::listing::{locate, store_of};
 use crate::ScanCounts;
 use crate::array::column_codec::ColumnCodec;
 use crate::file::open_file::OpenFile;
 use crate::file::outline::bounds_as_text;
+use crate::folder::listing::files::list;
+use crate::folder::replaced::find_replaced;
 
 /// The columns of [`list_chunks`].
 pub fn chunk_list_schema() -> SchemaRef {
@@ -36,9 +37,10 @@ pub fn chunk_list_schema() -> SchemaRef {
 
 /// A row for each chunk of each column of the file, folder or glob at `location`.
 pub async fn list_chunks(session: &dyn Session, location: &str) -> Result<Vec<RecordBatch>> {
-    let (runtime, url) = (session.runtime_env(), ListingTableUrl::parse(location)?);
-    let files = Files::new(runtime.object_store(&url)?, Some(runtime));
-    let listed = list(files.store.as_ref(), &url).await?;
+    let runtime = session.runtime_env();
+    let found = locate(runtime, location).await?;
+    let files = Files::new(store_of(runtime, &found)?, Some(runtime));
+    let listed = list(files.store.as_ref(), &found).await?;
     if listed.is_empty() {
         return plan_err!("no timepack file is at {location}");
     }

@@ -5,17 +5,19 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider, TableProviderFactory, UrlTableFactory};
 use datafusion::common::plan_err;
-use datafusion::datasource::listing::ListingTableUrl;
 use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::logical_expr::CreateExternalTable;
 
 use super::TimepackTable;
 use super::format::apply_options;
-use super::listing::{has_extension, not_found};
-use super::partition_columns;
+use super::listing::{locate, store_of};
 use super::provider::Declared;
 use crate::container::is_parquet_name;
+use crate::folder::listing::files::{not_found, settle_glob};
+use crate::folder::listing::scope::has_extension;
+use crate::folder::location::Location;
+use crate::folder::partitions::columns::undeclared;
 use crate::{Error, ErrorKind};
 
 #[derive(Debug)]
@@ -28,13 +30,13 @@ impl TableProviderFactory for ExternalTables {
         session: &dyn Session,
         command: &CreateExternalTable,
     ) -> Result<Arc<dyn TableProvider>> {
-        let locations =
-            command.locations.iter().map(ListingTableUrl::parse).collect::<Result<_>>()?;
+        let mut locations = Vec::new();
+        for location in &command.locations {
+            locations.push(locate(session.runtime_env(), location).await?);
+        }
         let fields = command.schema.fields();
         let partition_field = |name: &String| {
-            fields
-                .find(name)
-                .map_or_else(|| partition_columns::undeclared(name), |(_, field)| field.clone())
+            fields.find(name).map_or_else(|| undeclared(name), |(_, field)| field.clone())
         };
         // `PARTITIONED BY (day DATE)` alone declares the folders' types, not the files' columns.
         let declares_files =
@@ -67,18 +69,25 @@ pub(super) struct PathTables(pub Arc<RuntimeEnv>);
 #[async_trait]
 impl UrlTableFactory for PathTables {
     async fn try_new(&self, name: &str) -> Result<Option<Arc<dyn TableProvider>>> {
-        let Ok(location) = ListingTableUrl::parse(name) else { return Ok(None) };
         let is_ours = has_extension(name);
+        let location = match Location::parse(name) {
+            Err(error) if is_ours => return Err(error.within(name).into()),
+            Err(_) => return Ok(None),
+            Ok(location) => location,
+        };
         // The Parquet container is known by its metadata, whatever its name.
-        let may_be_ours = (location.is_collection() || is_parquet_name(name))
-            && self.0.object_store(&location).is_ok();
-        if !is_ours && !may_be_ours {
+        let may_be_ours = location.is_folder()
+            || location.is_glob()
+            || is_parquet_name(name)
+            || Location::is_url(name.as_ref()) && location.key().extension().is_none();
+        if !is_ours && (!may_be_ours || store_of(&self.0, &location).is_err()) {
             return Ok(None);
         }
-        let may_be_plain = !is_ours && !location.is_collection();
+        let location = settle_glob(store_of(&self.0, &location)?.as_ref(), location).await?;
+        let may_be_plain = !is_ours && !location.is_folder() && !location.is_glob();
         match TimepackTable::find(&self.0, vec![location], Declared::default()).await {
             Ok(Some(table)) => Ok(Some(Arc::new(table))),
-            Ok(None) if is_ours => Err(not_found(name)),
+            Ok(None) if is_ours => Err(not_found(name).into()),
             Ok(None) => Ok(None),
             Err(error) if may_be_plain && is_other_format(&error) => Ok(None),
             Err(error) => Err(error),

@@ -19,11 +19,12 @@ use datafusion::physical_plan::ExecutionPlan;
 use object_store::{ObjectMeta, ObjectStore};
 
 use super::files::Files;
-use super::listing::names_one_file;
-use super::sink::{Destination, Sink};
+use super::listing::target_at;
+use super::sink::Sink;
 use super::source::TimepackSource;
 use super::statistics;
 use crate::folder::schema;
+use crate::folder::write::layout::Destination;
 use crate::{FILE_EXTENSION, WriteOptions};
 
 /// Applies SQL `OPTIONS`, whose undotted keys DataFusion has prefixed with `format.`.
@@ -118,30 +119,29 @@ impl FileFormat for Format {
         config: FileSinkConfig,
         order: Option<LexRequirement>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        let (InsertOp::Append, [location]) = (config.insert_op, config.table_paths.as_slice())
-        else {
+        let (InsertOp::Append, [url]) = (config.insert_op, config.table_paths.as_slice()) else {
             return not_impl_err!("timepack only appends, and to one location");
         };
+        let location = target_at(url)?;
         let partition_columns: Vec<String> =
             config.table_partition_cols.iter().map(|(name, _)| name.clone()).collect();
-        let destination = if partition_columns.is_empty()
-            && config.file_output_mode.single_file_output(location)
-        {
-            Destination::File
-        } else if names_one_file(location) {
-            return plan_err!("partitions go in a folder, and {location} names a file");
-        } else {
-            let writes_empty_file = partition_columns.is_empty();
-            Destination::Folder {
-                partition_columns,
-                keeps_partition_columns: config.keep_partition_by_columns,
-                writes_empty_file,
-            }
-        };
+        let destination =
+            if partition_columns.is_empty() && config.file_output_mode.single_file_output(url) {
+                Destination::File
+            } else if location.names_one_file() {
+                return plan_err!("partitions go in a folder, and {location} names a file");
+            } else {
+                let writes_empty_file = partition_columns.is_empty();
+                Destination::Folder {
+                    partition_columns,
+                    keeps_partition_columns: config.keep_partition_by_columns,
+                    writes_empty_file,
+                }
+            };
         Sink::plan(
             input,
             config.output_schema.clone(),
-            location.clone(),
+            location,
             destination,
             self.0.clone(),
             order,

@@ -3,7 +3,6 @@
 mod aggregate;
 mod cast;
 pub(crate) mod chunk_list;
-mod claim;
 #[cfg(feature = "cloud")]
 pub(crate) mod cloud;
 #[cfg(feature = "cluster")]
@@ -15,13 +14,11 @@ mod file_plan;
 mod files;
 mod format;
 mod guards;
-mod hive;
 mod install;
 mod listing;
 mod metrics;
 mod opener;
-mod output;
-mod partition_columns;
+pub(crate) mod other_formats;
 mod partition_values;
 mod provider;
 mod shares;
@@ -29,6 +26,8 @@ pub(crate) mod sink;
 pub(crate) mod sort;
 mod source;
 mod statistics;
+#[cfg(feature = "cloud")]
+mod stray_keys;
 mod translate;
 
 use datafusion::error::DataFusionError;

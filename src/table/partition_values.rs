@@ -11,7 +11,8 @@ use datafusion::error::Result;
 use datafusion::logical_expr::Expr;
 use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 
-use super::listing::Listed;
+use crate::folder::listing::files::Listed;
+use crate::folder::partitions::values::from_text;
 
 /// A file with the values that its folders give to the partition `columns`.
 pub(super) fn partitioned_file(columns: &Fields, listed: Listed) -> Result<PartitionedFile> {
@@ -24,9 +25,11 @@ pub(super) fn partitioned_file(columns: &Fields, listed: Listed) -> Result<Parti
                     field.name()
                 )
             })?;
-        ScalarValue::Utf8(text.clone())
-            .cast_to(field.data_type())
-            .map_err(|error| error.context(listed.object.location.to_string()))
+        let value = from_text(text.as_deref(), field.data_type());
+        ScalarValue::try_from_array(
+            &value.map_err(|error| error.within(&listed.object.location))?,
+            0,
+        )
     };
     let values = columns.iter().map(value).collect::<Result<_>>()?;
     Ok(PartitionedFile::new_from_meta(listed.object).with_partition_values(values))

@@ -8,7 +8,7 @@ use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::{not_impl_err, plan_err};
 use datafusion::datasource::TableType;
-use datafusion::datasource::listing::{ListingTableUrl, PartitionedFile};
+use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{FileGroup, FileScanConfigBuilder};
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::datasource::table_schema::TableSchema;
@@ -18,16 +18,20 @@ use datafusion::logical_expr::dml::InsertOp;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::empty::EmptyExec;
-use object_store::ObjectStoreExt;
 
 use super::files::Files;
-use super::listing::{Listed, find_replaced, list, names_one_file, not_found};
+use super::listing::{locate, store_of, store_url};
 use super::partition_values::{partitioned_file, prune_partitions};
-use super::sink::{Destination, Sink};
+use super::sink::Sink;
 use super::source::TimepackSource;
-use super::{partition_columns, statistics};
+use super::statistics;
 use crate::WriteOptions;
+use crate::folder::listing::files::{Listed, list, not_found, single_file};
+use crate::folder::location::Location;
+use crate::folder::partitions::columns as partition_columns;
+use crate::folder::replaced::find_replaced;
 use crate::folder::schema;
+use crate::folder::write::layout::Destination;
 
 /// Up to this many sorted files get a partition each, which lets their order reach the planner.
 const MOST_ORDERED_FILES: usize = 16;
@@ -37,7 +41,7 @@ const MOST_ORDERED_FILES: usize = 16;
 /// The schema is fixed when the table is opened. Each query lists the files afresh.
 #[derive(Debug)]
 pub struct TimepackTable {
-    pub(super) locations: Vec<ListingTableUrl>,
+    pub(super) locations: Vec<Location>,
     pub(super) schema: TableSchema,
     /// Files are cast to declared types as they stand, but to inferred ones only without loss.
     pub(super) is_declared: bool,
@@ -58,21 +62,22 @@ impl TimepackTable {
     pub async fn open(session: &dyn Session, location: &str) -> Result<Self> {
         let table = Self::find(
             session.runtime_env(),
-            vec![ListingTableUrl::parse(location)?],
+            vec![locate(session.runtime_env(), location).await?],
             Declared::default(),
         )
         .await?;
-        table.ok_or_else(|| not_found(location))
+        table.ok_or_else(|| not_found(location).into())
     }
 
     /// `None` if there is neither a file nor a declared schema.
     pub(super) async fn find(
         runtime: &RuntimeEnv,
-        locations: Vec<ListingTableUrl>,
+        locations: Vec<Location>,
         declared: Declared,
     ) -> Result<Option<Self>> {
         let (files, listed) = list_all(runtime, &locations).await?;
-        let objects: Vec<_> = listed.iter().map(|listed| listed.object.clone()).collect();
+        let (objects, partitions): (Vec<_>, Vec<_>) =
+            listed.into_iter().map(|listed| (listed.object, listed.partition)).unzip();
         let needed = if declared.schema.is_some() {
             &objects[objects.len().saturating_sub(1)..]
         } else {
@@ -87,10 +92,10 @@ impl TimepackTable {
 
         let mut partition_fields = declared.partition_fields;
         if partition_fields.is_empty() && declared.schema.is_none() {
-            partition_fields = partition_columns::infer(&listed, &opened);
+            partition_fields = partition_columns::infer(&partitions, &opened);
         }
         for field in &mut partition_fields {
-            *field = partition_columns::settle(field, &listed, &opened);
+            *field = partition_columns::settle(field, &partitions, &opened);
         }
         let is_stored = |field: &&FieldRef| {
             partition_fields.iter().all(|partition| partition.name() != field.name())
@@ -124,17 +129,14 @@ impl TimepackTable {
     }
 }
 
-async fn list_all(
-    runtime: &RuntimeEnv,
-    locations: &[ListingTableUrl],
-) -> Result<(Files, Vec<Listed>)> {
-    let Some(store_url) = locations.first().map(ListingTableUrl::object_store) else {
+async fn list_all(runtime: &RuntimeEnv, locations: &[Location]) -> Result<(Files, Vec<Listed>)> {
+    let Some(first) = locations.first() else {
         return plan_err!("a table needs a location");
     };
-    if locations.iter().any(|location| location.object_store() != store_url) {
+    if locations.iter().any(|location| location.store() != first.store()) {
         return plan_err!("the locations of a table must all be in one object store");
     }
-    let files = Files::new(runtime.object_store(store_url)?, Some(runtime));
+    let files = Files::new(store_of(runtime, first)?, Some(runtime));
     let mut listed = Vec::new();
     for location in locations {
         listed.extend(list(files.store.as_ref(), location).await?);
@@ -178,8 +180,8 @@ impl TableProvider for TimepackTable {
         limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let (files, listed) = list_all(session.runtime_env(), &self.locations).await?;
-        if listed.is_empty() && self.locations.iter().any(names_one_file) {
-            return Err(not_found(&self.locations[0]));
+        if listed.is_empty() && self.locations.iter().any(Location::names_one_file) {
+            return Err(not_found(&self.locations[0]).into());
         }
         let columns = self.schema.table_partition_cols();
         let mut parts: Vec<PartitionedFile> = listed
@@ -219,7 +221,7 @@ impl TableProvider for TimepackTable {
         let groups = if order.is_some() { parts.len() } else { partitions };
 
         let config = FileScanConfigBuilder::new(
-            self.locations[0].object_store(),
+            store_url(&self.locations[0])?,
             Arc::new(TimepackSource::new(self.schema.clone())),
         )
         .with_file_groups(FileGroup::new(parts).split_files(groups))
@@ -242,9 +244,9 @@ impl TableProvider for TimepackTable {
             );
         }
         let folder = &self.locations[0];
-        let is_file = !folder.is_collection()
-            && session.runtime_env().object_store(folder)?.head(folder.prefix()).await.is_ok();
-        if is_file || names_one_file(folder) || folder.get_glob().is_some() {
+        let store = store_of(session.runtime_env(), folder)?;
+        let is_file = matches!(single_file(store.as_ref(), folder).await, Ok(Some(_)));
+        if is_file || folder.names_one_file() || folder.is_glob() {
             return plan_err!(
                 "INSERT adds a file, so the table's location must be a folder, not {folder}"
             );

@@ -1,34 +1,29 @@
-//! Merging a folder's small files.
-//!
-//! A merge commits by publishing one file that names those it replaces. Readers skip them from then
-//! on, so it does not matter when, or by which run, they are deleted.
+//! One run of compaction: under each folder's claim, write files that replace others.
 
 use std::collections::BTreeSet;
+use std::fs::Metadata;
 use std::sync::Arc;
 
-use datafusion::common::plan_err;
-use datafusion::datasource::listing::ListingTableUrl;
-use datafusion::error::{DataFusionError, Result};
-use datafusion::execution::TaskContext;
-use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use futures::{StreamExt, TryStreamExt, stream};
+use arrow::array::RecordBatch;
+use arrow::datatypes::{Schema, SchemaRef};
+use futures::stream::{self, BoxStream};
+use futures::{StreamExt, TryStreamExt};
+use object_store::ObjectStore;
 use object_store::path::Path;
-use object_store::{ObjectMeta, ObjectStoreExt};
 
-use super::claim::Claim;
-use super::files::Files;
-use super::listing::{MERGED_MARK, find_replaced, is_table_file, list, names_one_file, new_stem};
-use super::output::{Finished, Output};
-use super::sort::sort_rows;
-use crate::file::open_file::OpenFile;
-use crate::file::root::{Replaced, Root};
-use crate::{AsyncReader, Level, ReadOptions, WriteOptions};
-
-/// Files are merged up to this size, and one of half the size is left alone.
-const MERGED_BYTES: u64 = 512 << 20;
-
-/// This bounds the list of replaced files, which every reader of the new file loads.
-const MOST_MERGED: usize = 10_000;
+use super::groups::{group, have_same_columns, time_column};
+use super::shape::{Shape, merged_schema};
+use crate::array::options::sort_columns;
+use crate::folder::claim::{Claim, Claims};
+use crate::folder::commit::{Commit, Naming};
+use crate::folder::listing::files::{MERGED_MARK, list, not_found, settle_glob};
+use crate::folder::location::Location;
+use crate::folder::replaced::{Member, delete_replaced, open_members, tidy};
+use crate::folder::schema;
+use crate::folder::store::access::local_path;
+use crate::folder::write::file_names::new_stem;
+use crate::folder::write::output::Output;
+use crate::{AsyncReader, Error, Level, ReadOptions, Result, WriteOptions};
 
 /// Bounds the memory of one batch of a wide table.
 const BATCH_ROWS: usize = 8192;
@@ -45,145 +40,105 @@ pub struct Compacted {
 /// Told how many of a merge's rows are written, and how many it has.
 pub type Progress<'a> = &'a (dyn Fn(u64, u64) + Sync);
 
-#[derive(Clone)]
-struct Member {
-    object: ObjectMeta,
-    file: OpenFile,
+pub(crate) type Rows = BoxStream<'static, Result<RecordBatch>>;
+
+/// Sorts rows of a schema by some of their columns, nulls last. Equal rows keep their order.
+pub(crate) type Sort<'a> = &'a (dyn Fn(SchemaRef, Rows, &[usize]) -> Result<Rows> + Sync);
+
+pub(crate) struct Compactor<'a> {
+    pub store: Arc<dyn ObjectStore>,
+    /// With one, every file is rewritten at it.
+    pub level: Option<Level>,
+    pub sort: Sort<'a>,
+    pub progress: Progress<'a>,
 }
 
-/// Compacts the folder at `location` and its partition folders. With a `level`, every file is
-/// rewritten at it.
-pub async fn compact(
-    context: &TaskContext,
-    location: &str,
-    level: Option<Level>,
-    progress: Progress<'_>,
-) -> Result<Compacted> {
-    let url = ListingTableUrl::parse(location)?;
-    if names_one_file(&url) || url.get_glob().is_some() {
-        return plan_err!("compact takes a folder, not {location}");
-    }
-    let files = Files::new(context.runtime_env().object_store(&url)?, None);
-    let listed = list(files.store.as_ref(), &url).await?;
-    let folders: BTreeSet<Path> = listed.iter().map(|listed| folder_of(&listed.object)).collect();
-    if folders.is_empty() {
-        return plan_err!("no timepack file is at {location}");
-    }
-    let mut compactor = Compactor { context, files, level, progress, done: Compacted::default() };
-    for folder in &folders {
-        let claim = Claim::take(&compactor.files.store, folder).await?;
-        let outcome = compactor.compact_folder(folder, &claim).await;
-        outcome.and(claim.release().await)?;
-    }
-    Ok(compactor.done)
-}
-
-fn folder_of(object: &ObjectMeta) -> Path {
-    object.location.parent().unwrap_or_default()
-}
-
-/// Files that differ in any of these are kept apart, so a merge changes no type and no promise.
-fn is_alike(a: &Root, b: &Root) -> bool {
-    (&a.schema, a.container, a.time, &a.series, &a.max_errors)
-        == (&b.schema, b.container, b.time, &b.series, &b.max_errors)
-}
-
-/// Whether a file names series that its rows were not verified to be sorted by.
-fn lacks_order(root: &Root) -> bool {
-    let is_lossy = |column: &usize| root.max_errors.iter().any(|lossy| lossy.0 == *column);
-    root.series.first().is_some_and(|first| root.order.is_empty() && !is_lossy(first))
-}
-
-struct Compactor<'a> {
-    context: &'a TaskContext,
-    files: Files,
-    level: Option<Level>,
-    progress: Progress<'a>,
+/// The table that is being compacted. Its schema is read only if some folder's files differ.
+struct Table {
+    location: Location,
+    /// The inner `None` is for files that disagree, which only a declared schema can read.
+    schema: Option<Option<SchemaRef>>,
     done: Compacted,
 }
 
 impl Compactor<'_> {
-    async fn compact_folder(&mut self, folder: &Path, claim: &Claim) -> Result<()> {
-        for members in self.group(claim.hold(self.tidy(folder)).await?) {
-            let merged = claim.hold(self.merge(folder, &members)).await?;
-            let bytes = merged.bytes;
-            claim.renew().await?;
-            merged.publish().await?;
-            claim.hold(self.delete(&members)).await?;
+    /// Compacts the folder at `location` and its partition folders.
+    pub async fn run(&self, location: Location) -> Result<Compacted> {
+        let location = settle_glob(self.store.as_ref(), location).await?;
+        if location.names_one_file() || location.is_glob() {
+            return Err(Error::invalid(format_args!("compact takes a folder, not {location}")));
+        }
+        let listed = list(self.store.as_ref(), &location).await?;
+        if listed.iter().any(|file| file.object.location == *location.key()) {
+            return Err(Error::invalid(format_args!("compact takes a folder, not {location}")));
+        }
+        let folders: BTreeSet<Path> =
+            listed.iter().filter_map(|file| file.object.location.parent()).collect();
+        if folders.is_empty() {
+            return Err(not_found(location));
+        }
+        let mut table = Table { location, schema: None, done: Compacted::default() };
+        let mut claims = Claims::new(self.store.clone());
+        for folder in &folders {
+            let claim = claims.take(folder).await?;
+            let outcome = self.compact_folder(&mut table, folder, &claim).await;
+            outcome.and(claim.release().await)?;
+        }
+        Ok(table.done)
+    }
+
+    async fn compact_folder(&self, table: &mut Table, folder: &Path, claim: &Claim) -> Result<()> {
+        let live = claim.hold(tidy(&self.store, folder)).await?;
+        if table.schema.is_none() && !have_same_columns(&live) {
+            table.schema = Some(claim.hold(self.read_schema(&table.location)).await?);
+        }
+        let schema = table.schema.as_ref().and_then(Option::as_deref);
+        for members in group(&live, schema, self.level.is_some()) {
+            let (commit, bytes) = claim.hold(self.merge(folder, &members, schema)).await?;
+            if let Err(error) = claim.renew().await {
+                commit.abandon().await;
+                return Err(error);
+            }
+            commit.publish().await?;
+            claim.hold(delete_replaced(&self.store, &members)).await?;
             let old_bytes: u64 = members.iter().map(|member| member.object.size).sum();
-            let Compacted { before, after } = &mut self.done;
+            let Compacted { before, after } = &mut table.done;
             *before = (before.0 + members.len(), before.1 + old_bytes);
             *after = (after.0 + 1, after.1 + bytes);
         }
         Ok(())
     }
 
-    /// Deletes what an interrupted run replaced, before the file that says so can itself be
-    /// replaced. Returns the folder's other files.
-    async fn tidy(&self, folder: &Path) -> Result<Vec<Member>> {
-        let mut objects = self.files.store.list_with_delimiter(Some(folder)).await?.objects;
-        objects.retain(|object| object.location.filename().is_some_and(is_table_file));
-        objects.sort_unstable_by(|a, b| a.location.cmp(&b.location));
-        let opened = self.files.open_all(&objects).await?;
-        let is_replaced = find_replaced(&objects, &opened);
-        let (mut replaced, mut live) = (Vec::new(), Vec::new());
-        for ((object, file), is_replaced) in objects.into_iter().zip(opened).zip(is_replaced) {
-            if is_replaced { &mut replaced } else { &mut live }.push(Member { object, file });
-        }
-        self.delete(&replaced).await?;
-        Ok(live)
-    }
-
-    fn group(&self, members: Vec<Member>) -> Vec<Vec<Member>> {
-        let is_due = |member: &Member| self.level.is_some() || lacks_order(member.file.root());
-        let mut groups: Vec<(u64, Vec<Member>)> = Vec::new();
-        for member in members {
-            let size = member.object.size;
-            if size >= MERGED_BYTES / 2 && !is_due(&member) {
-                continue;
-            }
-            let alike = (groups.iter_mut())
-                .rfind(|(_, group)| is_alike(group[0].file.root(), member.file.root()));
-            match alike {
-                Some((bytes, group))
-                    if *bytes + size <= MERGED_BYTES && group.len() < MOST_MERGED =>
-                {
-                    *bytes += size;
-                    group.push(member);
-                }
-                _ => groups.push((size, vec![member])),
-            }
-        }
-        let groups = groups.into_iter().map(|(_, group)| group);
-        groups.filter(|group| group.len() > 1 || is_due(&group[0])).collect()
+    async fn read_schema(&self, table: &Location) -> Result<Option<SchemaRef>> {
+        let (live, _) = open_members(&self.store, list(self.store.as_ref(), table).await?).await?;
+        Ok(schema::merge(&Vec::from_iter(live.into_iter().map(|member| member.file))).ok())
     }
 
     /// The stored values are copied exactly: a maximum error is recorded again, not applied again.
-    async fn merge(&self, folder: &Path, members: &[Member]) -> Result<Finished> {
-        let root = members[0].file.root();
-        let name = |&column: &usize| root.schema.field(column).name();
+    async fn merge(
+        &self,
+        folder: &Path,
+        members: &[Member],
+        table: Option<&Schema>,
+    ) -> Result<(Commit, u64)> {
+        let (root, schema) = (members[0].file.root(), merged_schema(members, table)?);
+        let time = members.iter().find_map(|member| time_column(member.file.root()));
         let options = WriteOptions::new().with_level(self.level.unwrap_or_default());
-        let options = root.time.iter().map(name).fold(options, WriteOptions::with_time);
-        let options = options.with_series(root.series.iter().map(name));
-        let order = crate::array::options::sort_columns(&options, root.schema.fields())?;
-
-        let read_options = ReadOptions::new().with_batch_rows(BATCH_ROWS);
-        let readers: Vec<_> =
-            members.iter().map(|member| AsyncReader(member.file.clone())).collect();
-        let rows =
-            stream::iter(readers).map(move |reader| reader.read(&read_options)).try_flatten();
-        let rows = RecordBatchStreamAdapter::new(root.schema.clone(), rows.err_into());
-        let mut rows = sort_rows(Box::pin(rows), &order, self.context)?;
+        let options = time.into_iter().fold(options, WriteOptions::with_time);
+        let series = root.series.iter().map(|&column| root.schema.field(column).name());
+        let options = options.with_series(series);
+        let order = sort_columns(&options, schema.fields())?;
+        let mut rows = (self.sort)(schema.clone(), read_rows(members, schema.clone()), &order)?;
 
         let name = format!("{}{MERGED_MARK}.{}", new_stem(), root.container.extension());
-        let path = folder.clone().join(name);
-        let mut output =
-            Output::start(&self.files.store, path, root.schema.clone(), options).await?;
-        let replaced = members.iter().map(|member| Replaced {
-            name: member.object.location.filename().unwrap_or_default().to_owned(),
-            id: member.file.root().id,
-        });
-        output.writer.succeed(replaced.collect(), root.max_errors.clone());
+        let (key, model) = (folder.clone().join(name), self.most_private(members));
+        let shape = Shape::new(&root.schema, schema.clone());
+        let moved = |&(column, bound): &(usize, f64)| Some((shape.target_of(column)?, bound));
+        let mut output = Output::start(self.store.clone(), key, model, schema, options).await?;
+        output.writer.succeed(
+            members.iter().map(Member::as_replaced).collect(),
+            root.max_errors.iter().filter_map(moved).collect(),
+        );
         let (mut written, total) =
             (0, members.iter().map(|member| member.file.root().rows()).sum());
         (self.progress)(written, total);
@@ -193,25 +148,35 @@ impl Compactor<'_> {
             (self.progress)(written, total);
         }
         if written != total {
-            return Err(DataFusionError::Internal(format!("merged {written} of {total} rows")));
+            return Err(Error::invalid(format_args!("merged {written} of {total} rows")));
         }
-        output.finish().await
+        let (file, bytes) = output.finish().await?;
+        Ok((Commit::prepare(vec![file], Naming::New).await?, bytes))
     }
 
-    /// A file that someone has since written anew is not the one that was replaced, and stays.
-    async fn delete(&self, members: &[Member]) -> Result<()> {
-        let store: &Arc<_> = &self.files.store;
-        for member in members {
-            let object = match store.head(&member.object.location).await {
-                Err(object_store::Error::NotFound { .. }) => continue,
-                found => found?,
-            };
-            if object == member.object
-                || self.files.open(&object).await?.root().id == member.file.root().id
-            {
-                store.delete(&object.location).await?;
-            }
-        }
-        Ok(())
+    /// The local member that the fewest may read, whose mode the merged file takes.
+    fn most_private(&self, members: &[Member]) -> Option<Metadata> {
+        #[cfg(unix)]
+        let openness = |file: &Metadata| std::os::unix::fs::MetadataExt::mode(file) & 0o044;
+        #[cfg(not(unix))]
+        let openness = |_: &Metadata| 0u32;
+        let find = |member: &Member| local_path(self.store.as_ref(), &member.object.location);
+        let files = members.iter().filter_map(find).filter_map(|path| path.metadata().ok());
+        files.min_by_key(|file| openness(file).count_ones())
     }
+}
+
+/// The rows of `members` in turn, with the columns of `schema`.
+fn read_rows(members: &[Member], schema: SchemaRef) -> Rows {
+    let options = ReadOptions::new().with_batch_rows(BATCH_ROWS);
+    let read = move |member: Member| {
+        let (shape, name) =
+            (Shape::new(&member.file.root().schema, schema.clone()), member.file.name.clone());
+        let batches = AsyncReader(member.file).read(&options)?;
+        let reshape = move |batch: Result<RecordBatch>| {
+            shape.apply(&batch?).map_err(|error| error.within(&name))
+        };
+        Ok::<_, Error>(batches.map(reshape))
+    };
+    stream::iter(members.to_vec()).map(read).try_flatten().boxed()
 }

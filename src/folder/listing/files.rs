@@ -1,110 +1,81 @@
-//! Finding the files of a table. DataFusion caches listings for ever, so every query lists afresh.
+//! Finding the files at a location. Nothing is cached: every query lists afresh.
 
 use std::fmt::Display;
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::path::PathBuf;
 
-use datafusion::common::exec_err;
-use datafusion::datasource::listing::ListingTableUrl;
-use datafusion::error::{DataFusionError, Result};
-use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, future};
-use hashbrown::HashSet;
-use object_store::local::LocalFileSystem;
 use object_store::path::Path;
-use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
+use object_store::{ObjectMeta, ObjectStore};
 
-use super::hive;
-use crate::container::is_parquet_name;
-use crate::file::open_file::OpenFile;
-use crate::{Container, Error, ErrorKind};
+use super::local;
+use super::scope::{Scope, has_extension};
+use crate::folder::location::Location;
+use crate::folder::partitions::names::{Partition, parse_folder};
+use crate::folder::store::access::{blocking, find_file, local_path};
+use crate::folder::store::local_names::unescape;
+use crate::{Error, ErrorKind, Result};
 
-/// In the name of each file that a compaction writes.
-pub(super) const MERGED_MARK: &str = "-merged";
+/// In the name of each file that replaces others.
+pub(crate) const MERGED_MARK: &str = "-merged";
 
 const MOST_LISTINGS: usize = 100;
 
-/// A file of a table, and the names and values of the partition folders that it is in.
-pub(super) struct Listed {
+/// A file of a table, and the partition folders that it is in.
+pub(crate) struct Listed {
     pub object: ObjectMeta,
-    pub partition: Vec<(String, Option<String>)>,
+    pub partition: Partition,
 }
 
-/// The place of `path` on this machine, if `store` is its whole file system.
-pub(super) fn local_path(store: &dyn ObjectStore, path: &Path) -> Option<std::path::PathBuf> {
-    let local = LocalFileSystem::new();
-    (store.to_string() == local.to_string()).then(|| local.path_to_filesystem(path).ok()).flatten()
-}
-
-/// What to call a file in messages.
-pub(super) fn display_name(store: &dyn ObjectStore, path: &Path) -> String {
-    local_path(store, path).map_or_else(|| path.to_string(), |local| local.display().to_string())
-}
-
-pub(super) fn has_extension(name: &str) -> bool {
-    Container::of_path(name).is_some()
-}
-
-/// Files that are still being written are hidden.
-fn is_hidden(name: &str) -> bool {
-    name.starts_with('.')
-}
-
-pub(super) fn is_table_file(name: &str) -> bool {
-    has_extension(name) && !is_hidden(name)
-}
-
-pub(super) fn names_one_file(location: &ListingTableUrl) -> bool {
-    !location.is_collection() && has_extension(location.prefix().as_ref())
-}
-
-pub(super) fn not_found(location: impl Display) -> DataFusionError {
+pub(crate) fn not_found(location: impl Display) -> Error {
     let kind = ErrorKind::Io(std::io::ErrorKind::NotFound);
-    Error::new(kind, format_args!("no timepack file is at {location}")).into()
+    Error::new(kind, format_args!("no timepack file is at {location}"))
 }
 
-/// The start of a new file's name. Names sort by age, and concurrent writers never pick the same one.
-pub(super) fn new_stem() -> String {
-    let millis = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_millis();
-    format!("{millis:013}-{}", uuid::Uuid::new_v4().simple())
-}
-
-/// For each file, whether another in its folder replaces it.
-pub(super) fn find_replaced(objects: &[ObjectMeta], files: &[OpenFile]) -> Vec<bool> {
-    let mut replaced = HashSet::new();
-    for (object, file) in objects.iter().zip(files) {
-        let named = file.root().replaces.iter();
-        replaced
-            .extend(named.map(|old| (object.location.parent(), Some(old.name.as_str()), old.id)));
-    }
-    let is_replaced = |(object, file): (&ObjectMeta, &OpenFile)| {
-        !replaced.is_empty()
-            && replaced.contains(&(
-                object.location.parent(),
-                object.location.filename(),
-                file.root().id,
-            ))
+/// `location`, but no longer a glob if something has that very name.
+pub async fn settle_glob(store: &dyn ObjectStore, location: Location) -> Result<Location> {
+    let key = location.key();
+    let exists = match local_path(store, key) {
+        _ if !location.is_glob() => return Ok(location),
+        Some(local) => local.exists(),
+        None => {
+            !location.is_folder() && find_file(store, key).await?.is_some()
+                || store.list(Some(key)).try_next().await?.is_some()
+        }
     };
-    objects.iter().zip(files).map(is_replaced).collect()
+    Ok(if exists { location.with_glob_parts(0) } else { location })
+}
+
+/// The file at `location`, if it names one that exists.
+pub(crate) async fn single_file(
+    store: &dyn ObjectStore,
+    location: &Location,
+) -> Result<Option<Listed>> {
+    if location.is_folder() || location.is_glob() {
+        return Ok(None);
+    }
+    let found = find_file(store, location.key()).await?;
+    Ok(found.map(|object| Listed { object, partition: Vec::new() }))
 }
 
 /// The file at `location`; or the timepack files that its glob matches; or those in its folder and
 /// its partition folders. They come in name order.
-pub(super) async fn list(
-    store: &dyn ObjectStore,
-    location: &ListingTableUrl,
-) -> Result<Vec<Listed>> {
-    if !location.is_collection() {
-        match store.head(location.prefix()).await {
-            Ok(object) => return Ok(vec![Listed { object, partition: Vec::new() }]),
-            Err(object_store::Error::NotFound { .. }) => {}
-            Err(error) => return Err(error.into()),
-        }
+pub(crate) async fn list(store: &dyn ObjectStore, location: &Location) -> Result<Vec<Listed>> {
+    if let Some(file) = single_file(store, location).await? {
+        return Ok(vec![file]);
     }
+    let (base, scope) = Scope::of(location)?;
+    let list_once = async || {
+        let mut files = walk(store, base.key(), &scope, usize::MAX).await?;
+        if !files.iter().any(|file| has_extension(file.object.location.as_ref())) {
+            files.clear();
+        }
+        Ok::<_, Error>(files)
+    };
     // A listing is not a snapshot. Beside a compaction it could miss both a file and the one that
     // replaces it, and then the next listing has a merged file more, or some file less.
-    let mut files = list_folder(store, location).await?;
+    let mut files = list_once().await?;
     for _ in 0..MOST_LISTINGS {
-        let next = list_folder(store, location).await?;
+        let next = list_once().await?;
         let has = |files: &[Listed], file: &Listed| {
             files.binary_search_by(|other| other.object.location.cmp(&file.object.location)).is_ok()
         };
@@ -116,40 +87,53 @@ pub(super) async fn list(
         }
         files = next;
     }
-    exec_err!("files keep leaving {location}; if it is being compacted, try again")
+    Err(Error::invalid(format_args!(
+        "files keep leaving {location}; if it is being compacted, try again"
+    )))
 }
 
-/// The files of a folder or glob, as the store comes to them.
-pub(super) fn walk<'a>(
+/// The timepack files at any depth under a `folder`, except hidden ones, each with its path from there.
+pub async fn files_under(
     store: &dyn ObjectStore,
-    location: &'a ListingTableUrl,
-) -> BoxStream<'a, object_store::Result<Listed>> {
-    // Plain files that `*.parquet` matches beside packed ones must be refused, not left out.
-    let asks_for_parquet = location.get_glob().iter().any(|glob| is_parquet_name(glob.as_str()));
-    let admit = move |object: ObjectMeta| {
-        let segments: Vec<&str> = location.strip_prefix(&object.location)?.collect();
-        let (name, folders) = segments.split_last()?;
-        let partition: Vec<_> =
-            folders.iter().filter_map(|folder| hive::parse_folder(folder)).collect();
-        let belongs = match location.get_glob() {
-            Some(glob) if glob.as_str().contains('/') => glob.matches(&segments.join("/")),
-            Some(glob) => partition.len() == folders.len() && glob.matches(name),
-            None => partition.len() == folders.len(),
-        };
-        let is_wanted = is_table_file(name) || asks_for_parquet && !is_hidden(name);
-        (belongs && is_wanted).then(|| Listed { partition, object: object.clone() })
+    folder: &Path,
+) -> Result<Vec<(PathBuf, ObjectMeta)>> {
+    let files = walk(store, folder, &Scope::everywhere(), usize::MAX).await?;
+    let name = |object: &ObjectMeta| {
+        let path = unescape(path_from(folder, &object.location).unwrap_or_default());
+        String::from_utf8_lossy(&path).into_owned().into()
     };
-    store
-        .list(Some(location.prefix()))
-        .try_filter_map(move |object| future::ok(admit(object)))
-        .boxed()
+    Ok(files.into_iter().map(|file| (name(&file.object), file.object)).collect())
 }
 
-async fn list_folder(store: &dyn ObjectStore, location: &ListingTableUrl) -> Result<Vec<Listed>> {
-    let mut files: Vec<Listed> = walk(store, location).try_collect().await?;
-    if !files.iter().any(|file| has_extension(file.object.location.as_ref())) {
-        files.clear();
-    }
-    files.sort_unstable_by(|a, b| a.object.location.cmp(&b.object.location));
-    Ok(files)
+fn path_from<'a>(folder: &Path, key: &'a Path) -> Option<&'a str> {
+    let rest = key.as_ref().strip_prefix(folder.as_ref())?;
+    if folder.is_root() { Some(rest) } else { rest.strip_prefix('/') }
+}
+
+/// Up to `most` of the files of `scope` under `folder`, in name order.
+pub(crate) async fn walk(
+    store: &dyn ObjectStore,
+    folder: &Path,
+    scope: &Scope,
+    most: usize,
+) -> Result<Vec<Listed>> {
+    let mut objects = match local_path(store, folder) {
+        Some(path) => {
+            let (key, scope) = (folder.clone(), scope.clone());
+            blocking(move || local::walk(path, key, &scope, most)).await?
+        }
+        None => {
+            let is_wanted = |object: &ObjectMeta| {
+                future::ready(path_from(folder, &object.location).is_some_and(|at| scope.takes(at)))
+            };
+            store.list(Some(folder)).try_filter(is_wanted).take(most).try_collect().await?
+        }
+    };
+    objects.sort_unstable_by(|a, b| a.location.cmp(&b.location));
+    let describe = |object: ObjectMeta| {
+        let mut parts = path_from(folder, &object.location).unwrap_or_default().split('/');
+        parts.next_back();
+        Listed { partition: parts.filter_map(parse_folder).collect(), object }
+    };
+    Ok(objects.into_iter().map(describe).collect())
 }

@@ -1,87 +1,66 @@
-//! Hive partitions: folders called `COLUMN=VALUE`.
+//! How a column and its value are spelled in a folder's name.
 
-use arrow::array::{ArrayRef, AsArray, RecordBatch, UInt32Array};
-use arrow::compute::{CastOptions, cast_with_options, partition, take, take_record_batch};
-use arrow::datatypes::DataType;
-use datafusion::error::Result;
-use hashbrown::HashMap;
-use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
+use percent_encoding::{percent_decode, percent_encode_byte};
+
+use crate::folder::store::local_names::{is_escape, unescape};
 
 const NULL_VALUE: &str = "__HIVE_DEFAULT_PARTITION__";
 
+/// The longest name that common file systems hold.
+pub(crate) const MOST_NAME_BYTES: usize = 255;
+
 /// What some file system, URL or glob would take for something else.
-const ESCAPED: &AsciiSet = &CONTROLS
-    .add(b'"')
-    .add(b'#')
-    .add(b'%')
-    .add(b'*')
-    .add(b'/')
-    .add(b':')
-    .add(b'<')
-    .add(b'=')
-    .add(b'>')
-    .add(b'?')
-    .add(b'[')
-    .add(b'\\')
-    .add(b']')
-    .add(b'|');
+const SPECIAL: &str = "\"#%*/:<=>?[\\]|";
+
+/// The columns and values that the folders around a file give, outermost first.
+pub(crate) type Partition = Vec<(String, Option<String>)>;
+
+pub(crate) fn is_partition(folder: &str) -> bool {
+    folder.contains('=')
+}
 
 /// The column and value that a folder's name gives.
-pub(super) fn parse_folder(folder: &str) -> Option<(String, Option<String>)> {
+pub(crate) fn parse_folder(folder: &str) -> Option<(String, Option<String>)> {
     let decode = |text: &str| {
-        percent_decode_str(text).decode_utf8().map_or_else(|_| text.to_owned(), Into::into)
+        let bytes = unescape(text);
+        percent_decode(&bytes).decode_utf8().map_or_else(|_| text.to_owned(), Into::into)
     };
     let (column, value) = folder.split_once('=')?;
     Some((decode(column), (value != NULL_VALUE).then(|| decode(value))))
 }
 
-fn folder(column: &str, value: Option<&str>) -> String {
-    let value = match value {
-        None => NULL_VALUE.to_owned(),
-        Some(NULL_VALUE) => NULL_VALUE.replacen('_', "%5F", 1),
-        Some(value) => utf8_percent_encode(value, ESCAPED).to_string(),
-    };
-    format!("{}={value}", utf8_percent_encode(column, ESCAPED))
+fn encode(text: &str, must_encode: impl Fn(char) -> bool) -> String {
+    let mut encoded = String::with_capacity(text.len());
+    for letter in text.chars() {
+        if letter.is_ascii_control() || SPECIAL.contains(letter) || must_encode(letter) {
+            encoded.extend(letter.encode_utf8(&mut [0; 4]).bytes().map(percent_encode_byte));
+        } else {
+            encoded.push(letter);
+        }
+    }
+    encoded
 }
 
-/// The rows of `batch` for each folder that its partition `columns` call for, in their order.
-pub(super) fn split(batch: &RecordBatch, columns: &[usize]) -> Result<Vec<(String, RecordBatch)>> {
-    if columns.is_empty() {
-        return Ok(vec![(String::new(), batch.clone())]);
-    }
-    let keys: Vec<ArrayRef> = columns.iter().map(|&column| batch.column(column).clone()).collect();
-    let runs = partition(&keys)?.ranges();
-    let starts = UInt32Array::from_iter_values(runs.iter().map(|run| run.start as u32));
-    let strictly = CastOptions { safe: false, ..Default::default() };
-    let as_text =
-        |key: &ArrayRef| cast_with_options(&take(key, &starts, None)?, &DataType::Utf8, &strictly);
-    let texts: Vec<ArrayRef> = keys.iter().map(as_text).collect::<Result<_, _>>()?;
-
-    let (mut groups, mut known) = (Vec::<(String, Vec<u32>)>::new(), HashMap::new());
-    for (index, run) in runs.iter().enumerate() {
-        let values: Vec<Option<&str>> = texts
-            .iter()
-            .map(|text| text.is_valid(index).then(|| text.as_string::<i32>().value(index)))
-            .collect();
-        let group = *known.entry(values).or_insert_with_key(|values| {
-            let folders = columns.iter().zip(values).map(|(&column, &value)| {
-                folder(batch.schema_ref().field(column).name(), value) + "/"
-            });
-            groups.push((folders.collect(), Vec::new()));
-            groups.len() - 1
-        });
-        groups[group].1.extend(run.start as u32..run.end as u32);
-    }
-    let gather = |(folder, rows): (String, Vec<u32>)| {
-        let is_all = rows.len() == batch.num_rows();
-        Ok((
-            folder,
-            if is_all {
-                batch.clone()
-            } else {
-                take_record_batch(batch, &UInt32Array::from(rows))?
-            },
-        ))
+/// The name of a folder. It is ASCII, unless that would make it too long.
+pub(crate) fn folder_name(column: &str, value: Option<&str>) -> String {
+    let spell = |must_encode: fn(char) -> bool| {
+        let value = match value {
+            None => NULL_VALUE.to_owned(),
+            Some(value) if value.eq_ignore_ascii_case(NULL_VALUE) => value.replacen('_', "%5F", 1),
+            // Windows would drop the last letter.
+            Some(value) if cfg!(windows) && value.ends_with(['.', ' ']) => {
+                encode(value, |letter| matches!(letter, '.' | ' ') || must_encode(letter))
+            }
+            Some(value) => encode(value, must_encode),
+        };
+        format!("{}={value}", encode(column, must_encode))
     };
-    groups.into_iter().map(gather).collect()
+    let ascii = spell(|letter| !letter.is_ascii());
+    if ascii.len() <= MOST_NAME_BYTES { ascii } else { spell(is_escape) }
+}
+
+/// Another name for the same value, which no file system takes for that of a different one.
+pub(crate) fn distinct_name(folder: &str) -> Option<String> {
+    let ((column, _), (_, value)) = (folder.split_once('=')?, parse_folder(folder)?);
+    Some(format!("{column}={}", encode(&value?, |_| true)))
 }

@@ -10,12 +10,11 @@ use datafusion::common::{GetExt, plan_err};
 use datafusion::datasource::file_format::{
     FileFormat, FileFormatFactory, file_type_to_format, format_as_file_type,
 };
-use datafusion::datasource::listing::ListingTableUrl;
 use datafusion::error::Result;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::LogicalPlan;
 
-use crate::table::sink::refuse_glob;
+use crate::table::copy_target::{read_target, spell_target};
 
 /// A format, and the options of the statement that names it.
 #[derive(Debug)]
@@ -74,9 +73,7 @@ pub(super) fn keep_options(plan: LogicalPlan, session: &dyn Session) -> Result<L
             let carrier = Carrier { format, options: copy.options.clone(), has_arrived: false };
             copy.file_type = format_as_file_type(Arc::new(carrier));
             // A relative path is meant from the client's folder.
-            let location = ListingTableUrl::parse(&copy.output_url)?;
-            refuse_glob(&location)?;
-            copy.output_url = location.as_str().to_owned();
+            copy.output_url = spell_target(&read_target(&copy.output_url)?);
         }
         Ok(Transformed::yes(LogicalPlan::Copy(copy)))
     };

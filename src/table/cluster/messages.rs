@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 
 use datafusion::common::plan_datafusion_err;
-use datafusion::datasource::listing::ListingTableUrl;
 use datafusion::error::Result;
 use datafusion_proto::protobuf::{
     FileScanExecConf, PhysicalExprNode, PhysicalPlanNode, PhysicalSortExprNode, Schema,
 };
 use prost::{Message, Oneof};
 
-use crate::WriteOptions;
+use crate::folder::location;
+use crate::{Error, WriteOptions};
 
 /// Opens each of our messages. No protocol buffer starts with a zero, so others are told apart.
 const MARK: &[u8] = b"\0timepack";
@@ -39,20 +39,19 @@ pub(super) fn required<T>(field: Option<T>) -> Result<T> {
 pub(super) struct Location {
     #[prost(string, tag = "1")]
     url: String,
-    #[prost(string, optional, tag = "2")]
-    glob: Option<String>,
+    /// How many of the last parts of its path are a glob.
+    #[prost(uint64, tag = "3")]
+    glob_parts: u64,
 }
 
 impl Location {
-    pub fn of(location: &ListingTableUrl) -> Self {
-        let glob = location.get_glob().as_ref().map(ToString::to_string);
-        Self { url: location.as_str().to_owned(), glob }
+    pub fn of(location: &location::Location) -> Self {
+        Self { url: location.to_url().into(), glob_parts: location.split_glob().1.len() as u64 }
     }
 
-    pub fn parse(self) -> Result<ListingTableUrl> {
-        self.glob
-            .iter()
-            .try_fold(ListingTableUrl::parse(&self.url)?, |url, glob| url.with_glob(glob))
+    pub fn parse(self) -> Result<location::Location> {
+        let url = self.url.parse().map_err(Error::invalid)?;
+        Ok(location::Location::from_url(&url)?.with_glob_parts(self.glob_parts as usize))
     }
 }
 

@@ -20,8 +20,9 @@ use datafusion_proto::physical_plan::{
 
 use super::messages::{self, Folder, Location, Node, Options, Plan, required};
 use super::scan;
+use crate::folder::write::layout::Destination;
 use crate::table::aggregate::FloatExtreme;
-use crate::table::sink::{Destination, Sink};
+use crate::table::sink::Sink;
 
 /// Encodes timepack's scans, with their filters and aggregates, and its sinks. It hands everything
 /// else to another codec: by default Ballista's.
@@ -42,7 +43,7 @@ impl PhysicalCodec {
         let Some(plan) = plan.downcast_ref::<DataSinkExec>() else { return Ok(None) };
         let Some(sink) = plan.sink().downcast_ref::<Sink>() else { return Ok(None) };
         let order = plan.sort_order().iter().flatten().cloned().map(PhysicalSortExpr::from);
-        let folder = match sink.destination.clone() {
+        let folder = match sink.layout.destination.clone() {
             Destination::File => None,
             Destination::Folder {
                 partition_columns,

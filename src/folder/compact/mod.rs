@@ -1,0 +1,6 @@
+//! Merging a folder's small files. It may import all the rest of `folder`. The caller brings the sort.
+
+pub(crate) mod compactor;
+mod groups;
+mod pandas;
+mod shape;

@@ -1,0 +1,44 @@
+//! Compaction, with DataFusion's sort.
+
+use datafusion::error::{DataFusionError, Result};
+use datafusion::execution::TaskContext;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use futures::{StreamExt, TryStreamExt};
+
+use super::listing::store_of;
+use super::sort::sort_rows;
+use crate::folder::compact::compactor::{Compacted, Compactor, Progress, Rows};
+use crate::folder::location::Location;
+use crate::{Error, Level};
+
+/// Compacts the folder at `location` and its partition folders. With a `level`, every file is
+/// rewritten at it.
+pub async fn compact(
+    context: &TaskContext,
+    location: &str,
+    level: Option<Level>,
+    progress: Progress<'_>,
+) -> Result<Compacted> {
+    let location = Location::parse(location)?;
+    let sort = |schema, rows: Rows, columns: &[usize]| {
+        let rows = Box::pin(RecordBatchStreamAdapter::new(schema, rows.err_into()));
+        let sorted = sort_rows(rows, columns, context).map_err(own_error)?;
+        Ok(sorted.map_err(own_error).boxed())
+    };
+    let store = store_of(&context.runtime_env(), &location)?;
+    Ok(Compactor { store, level, sort: &sort, progress }.run(location).await?)
+}
+
+/// The error that went into the sort, or else the sort's own.
+fn own_error(error: DataFusionError) -> Error {
+    match error.find_root() {
+        DataFusionError::External(cause) => {
+            cause.downcast_ref::<Error>().map(|cause| Error::new(cause.kind(), cause))
+        }
+        DataFusionError::IoError(cause) => {
+            Some(Error::new(crate::ErrorKind::Io(cause.kind()), &error))
+        }
+        _ => None,
+    }
+    .unwrap_or_else(|| Error::invalid(error))
+}
