@@ -10,6 +10,7 @@ mod damage;
 mod encoded;
 mod faults;
 mod files;
+mod folders;
 mod lossy;
 mod parquet_container;
 mod pushdown;

@@ -58,7 +58,7 @@ fn files_add_reorder_and_widen_columns() {
     assert_eq!(folder.query(all), expected);
     assert_eq!(folder.query("SELECT sum(kw), min(kw), max(spare) FROM 't/'"), "3.5,1.0,7");
     folder.succeed(&["compact", "t/"]);
-    assert_eq!(folder.query(all), expected);
+    assert_eq!((folder.packed_files("t").len(), folder.query(all)), (1, expected.into()));
 
     // No double holds this number.
     add(&folder, "kw\n9007199254740993\n", "");
@@ -182,4 +182,96 @@ fn a_held_claim_or_a_damaged_file_changes_nothing() {
     folder.write("t/cut.timepack", "ARROW1");
     folder.assert_fails(&["compact", "t/"], 1, "cut.timepack");
     assert_eq!(folder.packed_files("t").len(), 3);
+}
+
+/// A link stands in for a file system that takes one name for another.
+#[cfg(unix)]
+#[test]
+fn values_that_a_file_system_confuses_keep_their_own_rows() {
+    for (link, target) in [("host=WEB", "host=web"), ("host=web", "host=WEB")] {
+        let folder = Folder::new();
+        std::fs::create_dir_all(folder.path("t").join(target)).unwrap();
+        std::os::unix::fs::symlink(target, folder.path("t").join(link)).unwrap();
+        (0..2).for_each(|_| add(&folder, "host,n\nWEB,1\nweb,10\n", "--partition-by host"));
+        let sums = || folder.query("SELECT host, sum(n) FROM 't/' GROUP BY 1 ORDER BY 1");
+        assert_eq!(sums(), "WEB,2\nweb,20");
+        folder.succeed(&["compact", "t/"]);
+        std::fs::remove_file(folder.path("t").join(link)).unwrap();
+        assert_eq!(sums(), "WEB,2\nweb,20");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_partition_may_be_a_link_to_another_disk() {
+    let folder = Folder::new();
+    ["t", "disk"].iter().for_each(|name| std::fs::create_dir(folder.path(name)).unwrap());
+    std::os::unix::fs::symlink("../disk", folder.path("t/host=web")).unwrap();
+    add(&folder, "host,n\nweb,1\n", "--partition-by host");
+    assert_eq!(folder.packed_files("disk").len(), 1);
+    assert_eq!(folder.query("SELECT host, n FROM 't/'"), "web,1");
+    folder.assert_fails(&["pack", "in.csv", "-o", "t/"], 1, "is partitioned by host");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn stray_names_are_passed_over_and_odd_ones_are_read() {
+    use std::os::unix::ffi::OsStrExt;
+    let folder = Folder::new();
+    add(&folder, "k,n\na,1\n", "--partition-by k");
+    let odd = |name: &[u8]| folder.path("t").join(std::ffi::OsStr::from_bytes(name));
+    for name in [&b"Icon\r"[..], b"k=a/Icon\r", b"caf\xe9.txt"] {
+        std::fs::write(odd(name), "stray").unwrap();
+    }
+    for (link, target) in [("loop", "."), ("k=loop", "."), ("k=up", ".."), ("k=self", "k=self")] {
+        std::os::unix::fs::symlink(target, odd(link.as_bytes())).unwrap();
+    }
+    std::fs::copy(&folder.packed_files("t/k=a")[0], odd(b"k=a/caf\xe9\r.timepack")).unwrap();
+    for table in ["t/", "t/**/*.timepack"] {
+        assert_eq!(folder.query(&format!("SELECT k, sum(n) FROM '{table}' GROUP BY k")), "a,2");
+    }
+    assert_eq!(folder.succeed(&["verify", "t/"]).matches(": ok").count(), 2);
+    folder.assert_fails(&["pack", "in.csv", "-o", "t/"], 1, "is partitioned by k");
+    folder.succeed(&["compact", "t/"]);
+    assert_eq!(folder.packed_files("t/k=a").len(), 1);
+    assert_eq!(folder.query("SELECT sum(n) FROM 't/'"), "2");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_name_with_a_colon_is_a_path() {
+    let folder = Folder::new();
+    folder.write("in.csv", "n\n1\n");
+    (0..2).for_each(|_| _ = folder.succeed(&["pack", "in.csv", "-o", "run:1/"]));
+    folder.succeed(&["compact", "run:1"]);
+    for name in ["run:2.timepack", "run:3.parquet"] {
+        folder.query(&format!("COPY (SELECT * FROM 'run:1/') TO '{name}'"));
+        assert!(folder.path(name).is_file());
+        assert_eq!(folder.query(&format!("SELECT sum(n) FROM '{name}'")), "2");
+    }
+}
+
+#[test]
+fn a_folder_of_another_format_may_hold_notes() {
+    let folder = Folder::new();
+    let rows = "COPY (SELECT 1 AS n, 'a' AS k)";
+    folder.query(&format!("{rows} TO 'parts/' STORED AS PARQUET PARTITIONED BY (k)"));
+    folder.query(&format!("{rows} TO 'lake/part-0.parquet'"));
+    folder.query(&format!("{rows} TO 'text/part-0.csv'"));
+    for lake in ["parts", "lake", "text"] {
+        // Whichever of these the system lists first.
+        for note in ["_SUCCESS", "_metadata", ".part-0.crc", "README.md", "_notes.json", "z.txt"] {
+            folder.write(&format!("{lake}/{note}"), "");
+        }
+        for table in [format!("{lake}/"), lake.to_owned(), format!("{lake}/*")] {
+            assert_eq!(folder.query(&format!("SELECT n, k FROM '{table}'")), "1,a", "{table}");
+        }
+    }
+    folder.write("lake/._part-0.parquet", "macOS leaves these");
+    assert_eq!(folder.query("SELECT n FROM 'lake/'"), "1");
+    assert_eq!(folder.query("SELECT n FROM 'parts/*/*.parquet'"), "1");
+    folder.query("COPY (SELECT 2 AS n) TO 'parts/k=b/0.parquet'");
+    folder.assert_fails(&["sql", "SELECT n FROM 'parts/*a/*.parquet'"], 1, "WHERE");
+    folder.query("COPY (SELECT 3 AS n) TO 'parts/0.parquet'");
+    folder.assert_fails(&["sql", "SELECT n FROM 'parts/'"], 1, "not all partitioned");
 }
