@@ -69,12 +69,20 @@ pub use timepack_codecs::Level;
 pub mod internal {
     pub use timepack_codecs::SimdPath;
 
+    pub use crate::array::categories::Categories;
     pub use crate::array::dictionaries::{Dictionaries, join};
     pub use crate::array::extension::{chunk_field, logical_field};
+    pub use crate::array::key_width::{
+        join_widening, keys_suffice, narrow, wide_field, wide_schema, wide_type,
+    };
+    pub use crate::array::leaves::{
+        cast_strictly, leaves, map_array, map_field, map_schema, recast,
+    };
     pub use crate::array::options::sort_columns;
     pub use crate::array::summary::Summary;
     pub use crate::file::atomic::AtomicFile;
     pub use crate::file::outline::{Outline, outline};
+    pub use crate::file::pandas::{LABELS_KEY, RangeIndex, without_range_index};
     pub use crate::file::salvage::{Loss, salvage};
     pub use crate::file::verify::verify_with_progress;
     #[cfg(feature = "datafusion")]
@@ -87,4 +95,6 @@ pub mod internal {
     pub use crate::table::sink::write_table;
     #[cfg(feature = "datafusion")]
     pub use crate::table::sort::sort_rows;
+    #[cfg(feature = "datafusion")]
+    pub use crate::table::stored_schema::stored_schema;
 }

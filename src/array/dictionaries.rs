@@ -29,6 +29,13 @@ pub(crate) fn child_types(data_type: &DataType) -> Vec<&DataType> {
     }
 }
 
+/// How many entries keys of this type can reach.
+pub(super) fn capacity(key_type: &DataType) -> u64 {
+    let bits =
+        8 * key_type.primitive_width().unwrap_or(1) - usize::from(key_type.is_signed_integer());
+    1 << bits.min(62)
+}
+
 /// The dictionaries of one column, grown to cover every array it has seen.
 #[derive(Default)]
 pub struct Dictionaries(Vec<Union>);
@@ -49,6 +56,11 @@ impl Dictionaries {
             Ok(absorbed.unwrap_or_else(|| data.clone()))
         })?;
         Ok((!overflows).then_some(absorbed))
+    }
+
+    /// The entries so far of each of the column's dictionaries.
+    pub fn entries(&self) -> impl Iterator<Item = ArrayRef> {
+        self.0.iter().map(|union| make_array(union.values.clone()))
     }
 
     /// An array from [`Dictionaries::absorb`], with the dictionaries as they are now.
@@ -76,7 +88,7 @@ impl Dictionaries {
     }
 }
 
-fn for_each_dictionary(
+pub(super) fn for_each_dictionary(
     data: &ArrayData,
     change: &mut dyn FnMut(&ArrayData) -> Result<ArrayData>,
 ) -> Result<ArrayData> {
@@ -114,10 +126,7 @@ impl Union {
         let DataType::Dictionary(key_type, _) = data.data_type() else { return Ok(None) };
         let incoming = &data.child_data()[0];
         if !incoming.ptr_eq(&self.last.0) && *incoming != self.last.0 {
-            let key_bits = 8 * key_type.primitive_width().unwrap_or(0)
-                - usize::from(key_type.is_signed_integer());
-            let Some(new_keys) =
-                self.extend(&make_array(incoming.clone()), 1 << key_bits.min(62))?
+            let Some(new_keys) = self.extend(&make_array(incoming.clone()), capacity(key_type))?
             else {
                 return Ok(None);
             };

@@ -2,6 +2,7 @@
 
 pub(crate) mod aggregate;
 mod audit;
+pub(crate) mod categories;
 pub(crate) mod chunk;
 pub(crate) mod chunker;
 pub(crate) mod column_codec;
@@ -13,7 +14,9 @@ pub(crate) mod encoded;
 pub(crate) mod evaluation;
 pub(crate) mod extension;
 mod fallback;
+pub(crate) mod key_width;
 pub(crate) mod kind;
+pub(crate) mod leaves;
 mod numbers;
 pub(crate) mod options;
 pub(crate) mod predicate;

@@ -12,6 +12,7 @@ pub(crate) mod lead;
 pub(crate) mod open_file;
 mod order;
 pub(crate) mod outline;
+pub(crate) mod pandas;
 mod parquet_footer;
 mod parquet_writer;
 mod pipeline;

@@ -10,6 +10,7 @@ use timepack_codecs::CHUNK_LEN;
 use timepack_codecs::wire::{Cursor, put_section, put_varint};
 
 use super::footer::Footer;
+use super::pandas::{RangeIndex, without_range_index};
 use super::stripe::MOST_CHUNKS;
 use crate::array::extension;
 use crate::array::kind::Kind;
@@ -266,7 +267,16 @@ impl Root {
         {
             root.push_stripe(chunk_rows, columns);
         }
+        if RangeIndex::of(&root.schema).is_some_and(|index| !root.is_labelled_by(&index)) {
+            root.schema = without_range_index(root.schema);
+        }
         Ok(root)
+    }
+
+    /// A writer stores the metadata that it is given, even for rows that were since sorted into
+    /// series, merged, or parted from the others.
+    fn is_labelled_by(&self, index: &RangeIndex) -> bool {
+        self.series.is_empty() && self.replaces.is_empty() && index.rows() == self.rows()
     }
 }
 

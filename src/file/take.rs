@@ -1,13 +1,18 @@
 //! Reading rows by index.
 
-use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, new_empty_array};
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow::datatypes::Schema;
 
 use super::open_file::OpenFile;
-use crate::array::dictionaries::join;
+use super::pandas::without_range_index;
+use crate::array::key_width::join_widening;
 use crate::array::selection::take_in_order;
 use crate::{ReadOptions, Result, ScanCounts};
 
-/// The `columns` of the rows at `indexes`, which may repeat and be in any order.
+/// The `columns` of the rows at `indexes`, which may repeat and be in any order. Dictionary keys
+/// that are too narrow for the rows of several chunks are widened.
 pub(crate) async fn take_rows(
     file: &OpenFile,
     indexes: &[u64],
@@ -28,16 +33,14 @@ pub(crate) async fn take_rows(
     let gather = |column: usize| {
         let parts: Vec<ArrayRef> =
             batches.iter().map(|batch| batch.column(column).clone()).collect();
-        let distinct = if parts.is_empty() {
-            new_empty_array(scan.schema.field(column).data_type())
-        } else {
-            join(&parts)?
-        };
-        Ok(arrow::compute::take(&distinct, &order, None)?)
+        let (field, distinct) = join_widening(&scan.schema.fields()[column], &parts)?;
+        Ok((field, arrow::compute::take(&distinct, &order, None)?))
     };
-    let arrays = (0..columns.len()).map(gather).collect::<Result<_>>()?;
+    let (fields, arrays): (Vec<_>, Vec<_>) =
+        (0..columns.len()).map(gather).collect::<Result<_>>()?;
+    let schema = Arc::new(Schema::new_with_metadata(fields, scan.schema.metadata().clone()));
     Ok(RecordBatch::try_new_with_options(
-        scan.schema.clone(),
+        without_range_index(schema),
         arrays,
         &RecordBatchOptions::new().with_row_count(Some(indexes.len())),
     )?)

@@ -2,11 +2,16 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::{Field, Schema, SchemaRef};
+use arrow::compute::can_cast_types;
+use arrow::datatypes::{Field, FieldRef, Schema, SchemaRef};
 use hashbrown::{HashMap, HashSet};
+use timepack_codecs::PAGE_LEN;
 
 use super::widening::{Stored, common_type};
+use crate::array::key_width::wide_field;
+use crate::array::kind::Kind;
 use crate::file::open_file::OpenFile;
+use crate::file::pandas::{LABELS_KEY, metadata_for, without_range_index};
 use crate::{Error, Result};
 
 /// A file's schema as SQL sees it: the second column called `x` becomes `x:1`.
@@ -32,13 +37,30 @@ pub(crate) fn sql_schema(schema: &SchemaRef) -> SchemaRef {
     ))
 }
 
-/// Every column of `files`, matched by name. One that some file lacks is null there.
+/// The schema under which the rows of `files` may be sorted, filtered and put together at will.
 pub(crate) fn merge(files: &[OpenFile]) -> Result<SchemaRef> {
+    let stored = without_range_index(unite(files)?);
+    let chunks: usize = files.iter().map(|file| file.root().chunks()).sum();
+    let rows: u64 = files.iter().map(|file| file.root().rows()).sum();
+    // Text has a dictionary in each chunk, and other types have one in each page.
+    let widen = |field: &FieldRef| {
+        let (own, wide) = (field.data_type(), wide_field(field));
+        let has_one = chunks <= 1 && (Kind::of(own) == Kind::Text || rows <= PAGE_LEN as u64);
+        if has_one || !can_cast_types(own, wide.data_type()) { field.clone() } else { wide.into() }
+    };
+    let fields: Vec<FieldRef> = stored.fields().iter().map(widen).collect();
+    Ok(Arc::new(Schema::new_with_metadata(fields, stored.metadata().clone())))
+}
+
+/// Every column of `files`, matched by name, in a type that holds any one of its chunks. A column
+/// that some file lacks is null there.
+pub(crate) fn unite(files: &[OpenFile]) -> Result<SchemaRef> {
     let schemas: Vec<SchemaRef> =
         files.iter().map(|file| sql_schema(&file.root().schema)).collect();
     let Some(first) = schemas.first() else { return Ok(Arc::new(Schema::empty())) };
+    let first = if files.len() == 1 { first.clone() } else { without_range_index(first.clone()) };
     if schemas.iter().all(|schema| schema.fields() == first.fields()) {
-        return Ok(first.clone());
+        return Ok(first);
     }
     let (mut columns, mut positions) = (Vec::<Vec<Occurrence>>::new(), HashMap::new());
     for (schema, file) in schemas.iter().zip(files) {
@@ -51,9 +73,13 @@ pub(crate) fn merge(files: &[OpenFile]) -> Result<SchemaRef> {
             columns[position].push(Occurrence { file, field, stored });
         }
     }
+    // The slices of one frame have labels from the second on, and are one table without them.
+    let is_labels = |one: &Occurrence| one.field.metadata().contains_key(LABELS_KEY);
+    columns.retain(|column| column.len() == files.len() || !column.iter().all(is_labels));
     let fields = columns.iter().map(|column| merge_column(column, files.len()));
     let fields: Vec<Field> = fields.collect::<Result<_>>()?;
-    Ok(Arc::new(Schema::new_with_metadata(fields, first.metadata().clone())))
+    let metadata = metadata_for(&first, &fields);
+    Ok(Arc::new(Schema::new_with_metadata(fields, metadata)))
 }
 
 struct Occurrence<'a> {

@@ -2,7 +2,9 @@
 
 use arrow::compute::can_cast_types;
 use arrow::datatypes::DataType::{self, *};
+use arrow::datatypes::IntervalUnit;
 
+use crate::array::key_width::wide_type;
 use crate::array::kind::Kind;
 use crate::array::stats::{Bounds, Stats};
 
@@ -36,7 +38,12 @@ impl Stored<'_> {
             _ if own == target => true,
             _ if !self.has_values() => can_cast_types(own, target),
             _ if own.is_string() => target.is_string(),
-            (Dictionary(_, values), _) => values.is_string() && target.is_string(),
+            _ if wide_type(own) == *target => can_cast_types(own, target),
+            (Dictionary(_, own), Dictionary(keys, values)) => {
+                width(keys) >= 4 && Stored { data_type: own, ..*self }.fits(values)
+            }
+            (Dictionary(_, own), _) => Stored { data_type: own, ..*self }.fits(target),
+            (Interval(IntervalUnit::DayTime), Interval(IntervalUnit::MonthDayNano)) => true,
             (Binary | LargeBinary | BinaryView, Binary | LargeBinary | BinaryView) => true,
             (Timestamp(own, own_zone), Timestamp(unit, zone)) => own <= unit && own_zone == zone,
             (Duration(own), Duration(unit)) => own <= unit,
@@ -71,6 +78,8 @@ pub(super) fn common_type(columns: &[Stored]) -> Option<DataType> {
     // `pack` keeps a file's own strings, where SQL writes views.
     let views =
         (types.len() > 1).then_some(&Utf8View).filter(|_| types.iter().any(|of| of.is_string()));
-    let candidates = views.into_iter().chain(types).chain([&Int64, &Float64]);
+    // pandas picks the width of a categorical's keys by the number of its categories.
+    let widened: Vec<DataType> = types.iter().map(|of| wide_type(of)).collect();
+    let candidates = views.into_iter().chain(types).chain(&widened).chain([&Int64, &Float64]);
     candidates.into_iter().find(|target| columns.iter().all(|column| column.fits(target))).cloned()
 }

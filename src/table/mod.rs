@@ -29,6 +29,7 @@ pub(crate) mod sink;
 pub(crate) mod sort;
 mod source;
 mod statistics;
+pub(crate) mod stored_schema;
 mod translate;
 
 use datafusion::error::DataFusionError;

@@ -1,5 +1,7 @@
 //! Sorting rows into series order on their way to a file.
 
+mod spill;
+
 use std::fmt;
 use std::future::ready;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -8,8 +10,6 @@ use arrow::array::{ArrayRef, RecordBatch, UInt64Array};
 use arrow::compute::SortOptions;
 use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 use datafusion::error::Result;
-use datafusion::execution::memory_pool::{GreedyMemoryPool, MemoryLimit};
-use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::{LexOrdering, PhysicalSortExpr};
@@ -21,11 +21,11 @@ use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 
 use crate::Error;
+use crate::array::categories::Categories;
+use crate::array::key_width::{narrow, wide_schema};
+use crate::array::leaves::recast;
 use crate::array::slices::{bytes_of, detach};
 use crate::error::contain_panic;
-
-/// What the sort may hold before it spills, in a session that sets no limit of its own.
-const SORT_MEMORY: usize = 192 << 20;
 
 /// DataFusion holds whole batches, and one from each run as it merges, so they must be small.
 const BATCH_BYTES: usize = 4 << 20;
@@ -72,20 +72,24 @@ pub fn sort_rows(
 ) -> Result<SendableRecordBatchStream> {
     let schema = rows.schema();
     let arrival = Arc::new(Field::new("arrival", DataType::UInt64, false));
+    // The sort puts dictionaries together, in an order of its own.
+    let wide = wide_schema(&schema);
+    let categories: Vec<_> = wide.fields().iter().map(Categories::new).collect();
+    let categories = Arc::new(Mutex::new(categories));
     let numbered_schema =
-        Arc::new(Schema::new(schema.fields().iter().cloned().chain([arrival]).collect::<Vec<_>>()));
+        Arc::new(Schema::new(wide.fields().iter().cloned().chain([arrival]).collect::<Vec<_>>()));
     let order = ascending(&numbered_schema, &[columns, &[schema.fields().len()]].concat());
     let Some(order) = LexOrdering::new(order).filter(|_| !columns.is_empty()) else {
         return Ok(rows);
     };
 
-    let mut runtime = context.runtime_env();
-    if !matches!(runtime.memory_pool.memory_limit(), MemoryLimit::Finite(_)) {
-        runtime = RuntimeEnvBuilder::from_runtime_env(&runtime)
-            .with_memory_pool(Arc::new(GreedyMemoryPool::new(SORT_MEMORY)))
-            .build_arc()?;
-    }
+    let runtime = spill::runtime(&context.runtime_env())?;
     let (mut config, target) = (context.session_config().clone(), schema.clone());
+    let noted = categories.clone();
+    let rows = rows.inspect_ok(move |batch| {
+        let mut noted = noted.lock().unwrap_or_else(PoisonError::into_inner);
+        noted.iter_mut().zip(batch.columns()).for_each(|(noted, column)| noted.note(column));
+    });
     let sorted = stream::once(async move {
         let mut rows = Box::pin(rows.try_filter(|batch| ready(batch.num_rows() > 0)).peekable());
         if let Some(Ok(first)) = rows.as_mut().peek().await {
@@ -99,12 +103,14 @@ pub fn sort_rows(
         let context = TaskContext::default().with_session_config(config).with_runtime(runtime);
         SortExec::new(order, Arc::new(input)).execute(0, Arc::new(context))
     });
-    let unnumbered = sorted.try_flatten().map(move |batch| {
-        Ok(RecordBatch::try_new(
-            target.clone(),
-            batch?.columns()[..target.fields().len()].to_vec(),
-        )?)
-    });
+    let restore = move |batch: Result<RecordBatch>| -> Result<_> {
+        let mut categories = categories.lock().unwrap_or_else(PoisonError::into_inner);
+        let columns = categories.iter_mut().zip(batch?.into_parts().1);
+        let columns = columns.map(|(categories, column)| categories.restore(&column));
+        let batch = RecordBatch::try_new(wide.clone(), columns.collect::<crate::Result<_>>()?)?;
+        Ok(stream::iter(narrow(&batch, &target)?).map(Ok))
+    };
+    let unnumbered = sorted.try_flatten().map(restore).try_flatten();
     Ok(Box::pin(RecordBatchStreamAdapter::new(schema, unnumbered)))
 }
 
@@ -130,7 +136,7 @@ fn number(
     let numbered = rows.map_ok(cut).try_flatten().map(move |slice: Result<RecordBatch>| {
         let (_, columns, len) = slice?.into_parts();
         let copy = |(column, field): (&ArrayRef, &FieldRef)| {
-            contain_panic(|| detach(column, field), Error::invalid)
+            contain_panic(|| recast(&detach(column, field)?, field.data_type()), Error::invalid)
         };
         let mut arrays: Vec<_> =
             columns.iter().zip(target.fields()).map(copy).collect::<crate::Result<_>>()?;

@@ -7,6 +7,7 @@ use arrow::compute::cast;
 use arrow::datatypes::DataType;
 use hashbrown::HashMap;
 
+use crate::array::key_width::wide_type;
 use crate::array::kind::{Kind, from_keys};
 use crate::array::text::Dictionary;
 use crate::{Error, Result};
@@ -67,7 +68,7 @@ impl Groups {
         })
     }
 
-    /// Each key's value in each group.
+    /// Each key's value in each group. Groups span chunks, so dictionaries come with wide keys.
     pub fn to_arrays(&self, types: &[&DataType]) -> Result<Vec<ArrayRef>> {
         let (mut groups, mut arrays): (Vec<usize>, _) = ((0..self.len()).collect(), Vec::new());
         for (level, &data_type) in self.levels.iter().zip(types).rev() {
@@ -77,7 +78,7 @@ impl Groups {
                 Some(number_type) => from_keys(data_type, number_type, &values)?,
                 None => text_array(
                     values.into_iter().map(|number| Some(&*self.texts[number? as usize])),
-                    data_type,
+                    &wide_type(data_type),
                 )?,
             });
         }
