@@ -99,6 +99,11 @@ pub struct Pack {
 }
 
 impl Pack {
+    /// Whether rows are sorted or parted on their way.
+    pub fn moves_rows(&self) -> bool {
+        !self.series.is_empty() || !self.partition_by.is_empty()
+    }
+
     pub fn csv_options(&self) -> CsvOptions {
         CsvOptions { time: self.time.clone(), ..self.csv.clone() }
     }

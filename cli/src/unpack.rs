@@ -1,18 +1,19 @@
 //! `timepack unpack`.
 
+mod category_pages;
+mod parquet;
+mod parquet_column;
+mod parquet_types;
+
 use std::io::{self, BufWriter, Write};
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, ensure};
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
-use arrow::compute::cast;
-use arrow::datatypes::{DataType, Field, Schema};
+use arrow::datatypes::{Field, Schema};
 use arrow::ipc::writer::FileWriter;
-use parquet::arrow::ArrowWriter;
-use parquet::basic::{Compression, ZstdLevel};
-use parquet::file::properties::WriterProperties;
 use tempfile::{NamedTempFile, TempPath};
-use timepack::internal::{Dictionaries, salvage};
+use timepack::internal::{Dictionaries, recast, salvage, wide_type};
 use timepack::{ReadOptions, Reader};
 
 use crate::arguments::{RowFormat, Unpack};
@@ -31,7 +32,7 @@ pub fn run(arguments: &Unpack) -> Result<()> {
         let mut file = NewFile::create(path)?;
         match format {
             RowFormat::Arrow => write_arrow(&reader, &mut file)?,
-            RowFormat::Parquet => write_parquet(&reader, &mut file)?,
+            RowFormat::Parquet => parquet::write(&reader, read_rows(&reader)?, &mut file)?,
             RowFormat::Csv => write_text(
                 &reader,
                 TextFormat::Csv { escapes_formulas: arguments.escape_formulas },
@@ -68,22 +69,6 @@ fn write_text(reader: &Reader, format: TextFormat, file: &mut NewFile) -> Result
     output.finish()
 }
 
-fn write_parquet(reader: &Reader, file: &mut NewFile) -> Result<()> {
-    const ROW_GROUP_BYTES: usize = 128 << 20;
-    let properties = WriterProperties::builder()
-        .set_compression(Compression::ZSTD(ZstdLevel::try_new(3)?))
-        .set_max_row_group_bytes(Some(ROW_GROUP_BYTES));
-    let start =
-        || Ok(ArrowWriter::try_new(file, reader.schema().clone(), Some(properties.build()))?);
-    let mut writer =
-        contain_panic(start).context("Parquet lacks one of its types; write .arrow instead")?;
-    for batch in read_rows(reader)? {
-        writer.write(&batch?)?;
-    }
-    writer.close()?;
-    Ok(())
-}
-
 /// An Arrow file has one dictionary for each column, where a timepack file has one for each chunk.
 fn write_arrow(reader: &Reader, file: &mut NewFile) -> Result<()> {
     let unite = |(column, field): (usize, &Arc<Field>)| {
@@ -98,7 +83,7 @@ fn write_arrow(reader: &Reader, file: &mut NewFile) -> Result<()> {
         let share =
             |((column, field), dictionaries): ((ArrayRef, &Arc<Field>), &mut Dictionaries)| {
                 dictionaries
-                    .absorb(&cast(&column, field.data_type())?)?
+                    .absorb(&recast(&column, field.data_type())?)?
                     .context("the file is changing")
             };
         let columns = columns
@@ -127,18 +112,15 @@ fn unite_dictionaries(
         return Ok((field, dictionaries));
     }
     for batch in reader.read(&ReadOptions::new().with_columns([column]))? {
-        if dictionaries.absorb(&cast(batch?.column(0), field.data_type())?)?.is_some() {
+        if dictionaries.absorb(&recast(batch?.column(0), field.data_type())?)?.is_some() {
             continue;
         }
-        let wider = match field.data_type() {
-            DataType::Dictionary(keys, values) if keys.primitive_width() < Some(4) => {
-                DataType::Dictionary(Box::new(DataType::Int32), values.clone())
-            }
-            _ => bail!(
-                "column {:?} has more values than one dictionary can hold; write .parquet instead",
-                field.name()
-            ),
-        };
+        let wider = wide_type(field.data_type());
+        ensure!(
+            wider != *field.data_type(),
+            "column {:?} has more values than one dictionary can hold; write .parquet instead",
+            field.name()
+        );
         tell(format_args!(
             "note: column {:?} has too many values for its keys, and is written as {wider}",
             field.name()

@@ -10,24 +10,30 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 use arrow::array::{RecordBatch, RecordBatchOptions, RecordBatchReader};
-use arrow::compute::concat_batches;
 use arrow::datatypes::{Field, Schema, SchemaRef};
 use arrow::ipc::reader::{FileReader, StreamReader};
 use datafusion::error::DataFusionError;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
 use tempfile::TempPath;
+use timepack::internal::{RangeIndex, join_widening, recast, wide_type, without_range_index};
 use timepack::{ErrorKind, ReadOptions, Reader};
 
 use crate::place::Object;
 use crate::{contain_panic, progress};
 use csv::Csv;
 pub use csv::CsvOptions;
+pub use parquet::columns::annotate;
 
 /// Bounds the memory of one batch of a wide table.
 const BATCH_ROWS: usize = 8192;
 
 pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
+
+/// An error in opening batches as the first of them.
+fn or_error(opened: Result<Batches>) -> Batches {
+    opened.unwrap_or_else(|error| Box::new(std::iter::once(Err(error))))
+}
 
 /// A regular file. A pipe or a remote object is first copied to one, because its format decides how
 /// it must be read.
@@ -108,6 +114,24 @@ impl Format {
 }
 
 impl Input {
+    /// Unknown for Arrow files, which do not count their rows.
+    fn rows(&self) -> Option<u64> {
+        match &self.format {
+            Format::Timepack(reader) => Some(reader.num_rows()),
+            Format::Parquet => parquet::count_rows(&self.file.path),
+            Format::ArrowFile | Format::ArrowStream => None,
+            Format::Csv(csv) => Some(csv.rows),
+        }
+    }
+
+    /// The pandas range that labels these rows, unless it was recorded for others.
+    fn range_index(&self) -> Result<Option<RangeIndex>> {
+        let (schema, batches) = self.read()?;
+        let Some(index) = RangeIndex::of(&schema) else { return Ok(None) };
+        let count = || batches.map(|batch| Ok(batch?.num_rows() as u64)).sum::<Result<u64>>();
+        Ok((self.rows().map_or_else(count, Ok)? == index.rows()).then_some(index))
+    }
+
     fn read(&self) -> Result<(SchemaRef, Batches)> {
         fn of(reader: impl RecordBatchReader + Send + 'static) -> (SchemaRef, Batches) {
             (reader.schema(), Box::new(reader.map(|batch| Ok(batch?))))
@@ -168,6 +192,8 @@ pub struct Inputs {
     inputs: Arc<[Input]>,
     pub schema: SchemaRef,
     pub bytes: u64,
+    /// If there are any, each input's labels, for the last column of the schema.
+    labels: Vec<RangeIndex>,
 }
 
 impl Inputs {
@@ -197,7 +223,20 @@ impl Inputs {
                 parquet::warn_of_wrapped_times(&input.file);
             }
         }
-        Ok(Self { inputs: inputs.into(), schema, bytes })
+        Ok(Self { inputs: inputs.into(), schema, bytes, labels: Vec::new() })
+    }
+
+    /// For rows that will be sorted or parted, which a pandas range cannot follow: if every input
+    /// is labelled by one, the labels become a column.
+    pub fn with_labels_as_column(mut self) -> Result<Self> {
+        let found: Vec<_> = self.inputs.iter().map(Input::range_index).collect::<Result<_>>()?;
+        let labels: Vec<RangeIndex> = found.into_iter().collect::<Option<_>>().unwrap_or_default();
+        let first = labels.first().filter(|first| labels.iter().all(|one| one.name == first.name));
+        self.schema = without_range_index(self.schema);
+        if let Some(schema) = first.and_then(|first| first.as_column_of(&self.schema)) {
+            (self.schema, self.labels) = (schema, labels);
+        }
+        Ok(self)
     }
 
     /// The first rows, up to about these limits, and whether they are all the rows.
@@ -211,18 +250,21 @@ impl Inputs {
             (rows, bytes) = (rows + batch.num_rows(), bytes + batch.get_array_memory_size());
             taken.push(kept);
         }
-        Ok((concat_batches(&self.schema, &taken)?, rows <= most_rows && batches.next().is_none()))
+        let join = |(column, field)| {
+            let parts: Vec<_> = taken.iter().map(|batch| batch.column(column).clone()).collect();
+            join_widening(field, &parts)
+        };
+        let (fields, columns): (Vec<_>, Vec<_>) =
+            self.schema.fields().iter().enumerate().map(join).collect::<timepack::Result<_>>()?;
+        let schema = Arc::new(Schema::new_with_metadata(fields, self.schema.metadata().clone()));
+        let options = RecordBatchOptions::new().with_row_count(Some(rows.min(most_rows)));
+        let sample = RecordBatch::try_new_with_options(schema, columns, &options)?;
+        Ok((sample, rows <= most_rows && batches.next().is_none()))
     }
 
     /// Unknown for Arrow files, which do not count their rows.
     pub fn rows(&self) -> Option<u64> {
-        let rows = |input: &Input| match &input.format {
-            Format::Timepack(reader) => Some(reader.num_rows()),
-            Format::Parquet => parquet::count_rows(&input.file.path),
-            Format::ArrowFile | Format::ArrowStream => None,
-            Format::Csv(csv) => Some(csv.rows),
-        };
-        self.inputs.iter().map(rows).sum()
+        self.inputs.iter().map(Input::rows).sum()
     }
 
     /// Every row, under a progress bar.
@@ -236,19 +278,23 @@ impl Inputs {
 
     /// Every row, from the start.
     pub fn read(&self) -> Batches {
-        let Self { inputs, schema, .. } = self.clone();
-        let batches = (0..inputs.len()).flat_map(move |index| match inputs[index].read() {
-            Ok((_, batches)) => batches,
-            Err(error) => Box::new(std::iter::once(Err(error))),
-        });
-        Box::new(batches.map(move |batch| {
+        let this = self.clone();
+        Box::new((0..self.inputs.len()).flat_map(move |input| or_error(this.read_one(input))))
+    }
+
+    fn read_one(&self, input: usize) -> Result<Batches> {
+        let (schema, index, mut start) = (self.schema.clone(), self.labels.get(input).cloned(), 0);
+        let conform = move |batch: Result<RecordBatch>| {
             let (_, columns, rows) = batch?.into_parts();
-            Ok(RecordBatch::try_new_with_options(
-                schema.clone(),
-                columns,
-                &RecordBatchOptions::new().with_row_count(Some(rows)),
-            )?)
-        }))
+            let labels = index.as_ref().map(|index| index.labels(start..start + rows as u64));
+            start += rows as u64;
+            let columns = (columns.into_iter().chain(labels).zip(schema.fields()))
+                .map(|(column, field)| recast(&column, field.data_type()))
+                .collect::<timepack::Result<_>>()?;
+            let options = RecordBatchOptions::new().with_row_count(Some(rows));
+            Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
+        };
+        Ok(Box::new(self.inputs[input].read()?.1.map(conform)))
     }
 }
 
@@ -256,17 +302,21 @@ fn merge(first: &Schema, other: &Schema) -> Result<SchemaRef> {
     let (expected, found) = (first.fields().len(), other.fields().len());
     ensure!(expected == found, "it has {found} columns, not {expected}; pack the files separately");
     let merge_field = |(first, other): (&Arc<Field>, &Arc<Field>)| {
+        // pandas picks the width of a categorical's keys by the number of its categories.
+        let wide = wide_type(first.data_type());
         ensure!(
-            (first.name(), first.data_type()) == (other.name(), other.data_type()),
+            first.name() == other.name() && wide == wide_type(other.data_type()),
             "it has column {:?} of {} in the place of {:?} of {}; pack the files separately",
             other.name(),
             other.data_type(),
             first.name(),
             first.data_type()
         );
-        Ok(first.as_ref().clone().with_nullable(first.is_nullable() || other.is_nullable()))
+        let field =
+            first.as_ref().clone().with_nullable(first.is_nullable() || other.is_nullable());
+        Ok(if first.data_type() == other.data_type() { field } else { field.with_data_type(wide) })
     };
     let fields: Vec<Field> =
         first.fields().iter().zip(other.fields()).map(merge_field).collect::<Result<_>>()?;
-    Ok(Arc::new(Schema::new_with_metadata(fields, first.metadata().clone())))
+    Ok(without_range_index(Arc::new(Schema::new_with_metadata(fields, first.metadata().clone()))))
 }

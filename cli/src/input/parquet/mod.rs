@@ -1,36 +1,47 @@
 //! Parquet input.
 
+pub mod columns;
+mod types;
+
 use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
-use arrow::array::AsArray;
+use arrow::array::{AsArray, RecordBatch, RecordBatchOptions};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit, TimestampSecondType};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
-    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader,
+    ParquetRecordBatchReaderBuilder,
 };
 use parquet::basic::Type;
 use parquet::file::metadata::{FileMetaData, ParquetMetaData, ParquetMetaDataReader};
+use parquet::schema::types::SchemaDescPtr;
+use timepack::internal::{Dictionaries, map_array, narrow, wide_schema};
 
-use super::{BATCH_ROWS, Batches, Seekable};
+use super::{BATCH_ROWS, Batches, Seekable, or_error};
 use crate::{contain_panic, tell};
+use types::Stated;
 
 /// The footer, with its row count taken from the row groups. Some writers leave it at zero, and the
 /// `parquet` crate then reads no rows and reports no error.
 fn footer(file: &File) -> Result<Arc<ParquetMetaData>> {
     let footer = ParquetMetaDataReader::new().parse_and_finish(file)?;
+    Ok(restate(&footer, footer.file_metadata().schema_descr_ptr()))
+}
+
+fn restate(footer: &ParquetMetaData, schema: SchemaDescPtr) -> Arc<ParquetMetaData> {
     let stated = footer.file_metadata();
     let counted = FileMetaData::new(
         stated.version(),
         footer.row_groups().iter().map(|group| group.num_rows()).sum(),
         stated.created_by().map(str::to_owned),
         stated.key_value_metadata().cloned(),
-        stated.schema_descr_ptr(),
+        schema,
         stated.column_orders().cloned(),
     );
-    Ok(Arc::new(ParquetMetaData::new(counted, footer.row_groups().to_vec())))
+    Arc::new(ParquetMetaData::new(counted, footer.row_groups().to_vec()))
 }
 
 pub fn count_rows(path: &Path) -> Option<u64> {
@@ -39,12 +50,46 @@ pub fn count_rows(path: &Path) -> Option<u64> {
 
 pub fn read(path: &Path) -> Result<(SchemaRef, Batches)> {
     let file = File::open(path)?;
-    let metadata = ArrowReaderMetadata::try_new(footer(&file)?, ArrowReaderOptions::new())?;
-    let (schema, expected) =
-        (metadata.schema().clone(), metadata.metadata().file_metadata().num_rows());
-    let mut reader = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata)
-        .with_batch_size(BATCH_ROWS)
-        .build()?;
+    let original = footer(&file)?;
+    let stated = Stated::by(original.file_metadata());
+    let footer = restate(&original, Arc::new(stated.readable()?));
+    let mut metadata = ArrowReaderMetadata::try_new(footer.clone(), ArrowReaderOptions::new())?;
+    let schema = stated.complete(metadata.schema());
+    // One row group may hold more values than the keys that its writer recorded can reach.
+    let readable = wide_schema(metadata.schema());
+    if readable != *metadata.schema() {
+        let options = ArrowReaderOptions::new().with_schema(readable);
+        metadata = ArrowReaderMetadata::try_new(footer.clone(), options)?;
+    }
+    // A batch that spans row groups gets a dictionary of its own, without the order of categories.
+    let has_dictionaries =
+        schema.fields().iter().any(|field| Dictionaries::occur_in(field.data_type()));
+    let groups: Vec<usize> = (0..footer.num_row_groups()).collect();
+    let together = if has_dictionaries { 1 } else { groups.len().max(1) };
+    let open = move |groups: Vec<usize>| -> Result<Batches> {
+        let expected = groups.iter().map(|&group| footer.row_group(group).num_rows()).sum();
+        let reader =
+            ParquetRecordBatchReaderBuilder::new_with_metadata(file.try_clone()?, metadata.clone())
+                .with_row_groups(groups)
+                .with_batch_size(BATCH_ROWS);
+        Ok(counted(reader.build()?, expected))
+    };
+    let runs: Vec<Vec<usize>> = groups.chunks(together).map(<[usize]>::to_vec).collect();
+    let batches = runs.into_iter().flat_map(move |groups| or_error(open(groups)));
+    let (target, wide) = (schema.clone(), wide_schema(&schema));
+    let complete = move |batch: Result<RecordBatch>| -> Result<Batches> {
+        let (_, columns, rows) = batch?.into_parts();
+        let columns = (columns.iter().zip(wide.fields()))
+            .map(|(column, field)| map_array(column, field.data_type(), &mut types::convert))
+            .collect::<timepack::Result<_>>()?;
+        let options = RecordBatchOptions::new().with_row_count(Some(rows));
+        let batch = RecordBatch::try_new_with_options(wide.clone(), columns, &options)?;
+        Ok(Box::new(narrow(&batch, &target)?.into_iter().map(Ok)))
+    };
+    Ok((schema, Box::new(batches.flat_map(move |batch| or_error(complete(batch))))))
+}
+
+fn counted(mut reader: ParquetRecordBatchReader, expected: i64) -> Batches {
     let mut rows = 0;
     let next = move || match reader.next() {
         Some(batch) => {
@@ -53,7 +98,7 @@ pub fn read(path: &Path) -> Result<(SchemaRef, Batches)> {
         None => (rows != expected)
             .then(|| Err(anyhow!("its footer counts {expected} rows, but {rows} could be read"))),
     };
-    Ok((schema, Box::new(std::iter::from_fn(next))))
+    Box::new(std::iter::from_fn(next))
 }
 
 /// Arrow readers take INT96 for nanoseconds, which silently wrap outside the years 1677 to 2262.
