@@ -3,9 +3,11 @@
 mod columns;
 mod engine;
 mod errors;
+mod labels;
 mod options;
 mod provider;
 mod read;
+mod whole_table;
 mod write;
 
 use pyo3::prelude::*;
@@ -20,7 +22,8 @@ mod _timepack {
     use crate::{
         columns::{Column, encode, expression_tokens},
         errors::{DamagedError, FormatError, NeedsUpgradeError},
-        read::{Batches, Table, read_file, sql},
+        labels::{forget_range_index, range_index_as_column},
+        read::{Batches, File, Table, sql},
         write::Writer,
     };
 

@@ -17,11 +17,13 @@ use futures::{StreamExt, TryStreamExt, stream};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
+use timepack::internal::{stored_schema, without_range_index};
 use timepack::{ReadOptions, Reader, TimepackTable};
 
 use crate::engine::{Engine, spawn};
 use crate::errors::raise;
 use crate::provider;
+use crate::whole_table::settle;
 
 enum Source {
     File(timepack::Batches),
@@ -32,12 +34,14 @@ enum Source {
 #[pyclass(frozen)]
 pub struct Batches {
     schema: SchemaRef,
+    /// The schema of the files, which a table's may differ from.
+    stored: Option<SchemaRef>,
     source: Mutex<Source>,
 }
 
 impl Batches {
-    fn new(schema: SchemaRef, source: Source) -> Self {
-        Self { schema, source: Mutex::new(source) }
+    fn new(schema: SchemaRef, stored: Option<SchemaRef>, source: Source) -> Self {
+        Self { schema, stored, source: Mutex::new(source) }
     }
 
     fn next(&self, py: Python) -> PyResult<Option<RecordBatch>> {
@@ -71,7 +75,10 @@ impl Batches {
     fn collect(&self, py: Python) -> PyResult<PyArrowType<Box<dyn RecordBatchReader + Send>>> {
         let batches: Vec<_> =
             std::iter::from_fn(|| self.next(py).transpose()).collect::<PyResult<_>>()?;
-        let reader = RecordBatchIterator::new(batches.into_iter().map(Ok), self.schema.clone());
+        let stored = self.stored.as_ref().unwrap_or(&self.schema);
+        let (schema, batches) =
+            py.detach(|| settle(&self.schema, stored, batches)).map_err(raise)?;
+        let reader = RecordBatchIterator::new(batches.into_iter().map(Ok), schema);
         Ok(PyArrowType(Box::new(reader)))
     }
 }
@@ -84,16 +91,31 @@ fn positions(schema: &Schema, columns: &[String]) -> PyResult<Vec<usize>> {
     columns.iter().map(position).collect()
 }
 
-/// Every row of a local file, without the cost of planning a query.
-#[pyfunction]
-pub fn read_file(py: Python, path: PathBuf, columns: Option<Vec<String>>) -> PyResult<Batches> {
-    let reader = py.detach(|| Reader::open(path)).map_err(raise)?;
-    let mut options = ReadOptions::new();
-    if let Some(columns) = columns {
-        options = options.with_columns(positions(reader.schema(), &columns)?);
+/// A local file, which is read without the cost of planning a query.
+#[pyclass(frozen)]
+pub struct File(Reader);
+
+#[pymethods]
+impl File {
+    #[new]
+    fn new(py: Python, path: PathBuf) -> PyResult<Self> {
+        py.detach(|| Reader::open(path)).map(Self).map_err(raise)
     }
-    let batches = reader.read(&options).map_err(raise)?;
-    Ok(Batches::new(batches.schema(), Source::File(batches)))
+
+    #[getter]
+    fn schema(&self) -> PyArrowType<Schema> {
+        PyArrowType(self.0.schema().as_ref().clone())
+    }
+
+    /// Every row.
+    fn read(&self, columns: Option<Vec<String>>) -> PyResult<Batches> {
+        let mut options = ReadOptions::new();
+        if let Some(columns) = columns {
+            options = options.with_columns(positions(self.0.schema(), &columns)?);
+        }
+        let batches = self.0.read(&options).map_err(raise)?;
+        Ok(Batches::new(batches.schema(), None, Source::File(batches)))
+    }
 }
 
 /// A file, folder or glob. Its schema is fixed, and each scan lists its files afresh.
@@ -133,6 +155,11 @@ impl Table {
         })?;
         let order: Vec<usize> =
             wanted.iter().map(|column| distinct.partition_point(|other| other < column)).collect();
+        // A partition's rows may have been sorted, with nothing in its file to show that.
+        let stored = stored_schema(&plan).map(|stored| match stored.fields().len() {
+            columns if columns == schema.fields().len() => stored,
+            _ => without_range_index(stored),
+        });
         let schema = Arc::new(schema.project(&wanted).map_err(raise)?);
         let target = schema.clone();
         let arrange = move |batch: Result<RecordBatch>| {
@@ -144,7 +171,7 @@ impl Table {
             .map(move |partition| plan.execute(partition, engine.scans.task_ctx()))
             .try_flatten()
             .map(arrange);
-        Ok(Batches::new(schema, Source::Stream(batches.boxed())))
+        Ok(Batches::new(schema, stored, Source::Stream(batches.boxed())))
     }
 
     fn __datafusion_table_provider__<'py>(

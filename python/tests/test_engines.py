@@ -209,3 +209,25 @@ def test_pyarrows_native_scanner_raises(packed):
 
     with pytest.raises(OSError, match="its own scanner"):
         Scanner.from_dataset(timepack.dataset(packed)).to_table()
+
+
+def test_a_scanner_is_read_many_times_in_batches_of_the_size_asked(packed, readings):
+    scanner = timepack.dataset(packed).scanner(
+        ["noise"], pc.field("site") == "site 1", batch_size=1000
+    )
+    expected = readings.select(["noise"]).slice(100_000, 100_000)
+    assert isinstance(scanner, ds.Scanner) and scanner.projected_schema == expected.schema
+    assert scanner.head(3) == expected.slice(0, 3) and scanner.count_rows() == 100_000
+    assert scanner.to_table() == scanner.to_reader().read_all() == expected
+    assert scanner.take([5]) == expected.slice(5, 1)
+    assert max(map(len, scanner.to_batches())) == 1000
+    assert max(map(len, timepack.dataset(packed).to_batches(["kw"], batch_size=777))) == 777
+    for _ in range(2):
+        assert duckdb.sql("SELECT count(*) FROM scanner").fetchall() == [(100_000,)]
+
+
+def test_pyarrow_writes_a_dataset_or_its_scanner(packed, tmp_path):
+    dataset = timepack.dataset(packed, WINDOW)
+    for name, source in [("all", dataset), ("some", dataset.scanner(["kw"]))]:
+        ds.write_dataset(source, tmp_path / name, format="parquet")
+        assert ds.dataset(tmp_path / name).to_table(["kw"]) == dataset.to_table(["kw"])

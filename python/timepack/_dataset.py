@@ -36,6 +36,8 @@ def _dataset_class() -> Any:
     import pyarrow.dataset as ds
     from pyarrow.fs import LocalFileSystem
 
+    from ._scanner import scanner
+
     class TimepackDataset(ds.FileSystemDataset):  # type: ignore[misc]
         def __init__(self, table: _timepack.Table, filters: list[str], kept: Any = None) -> None:
             self._table, self._filters, self._kept = table, filters, kept
@@ -62,9 +64,13 @@ def _dataset_class() -> Any:
                 needed, filters = needed | tested, filters + as_names(condition)
             fields = [field for field in self._schema if field.name in needed]
             schema = pa.schema(fields, self._schema.metadata)
-            return ds.Scanner.from_batches(
-                self._read(schema, filters), schema=schema, columns=columns, filter=kept
+            return scanner(
+                lambda: self._read(schema, filters), schema, columns=columns, filter=kept, **options
             )
+
+        def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+            """Through this, ``write_dataset`` reads the rows without a native scanner."""
+            return self.scanner().to_reader().__arrow_c_stream__(requested_schema)
 
         def _read(self, schema: pa.Schema, filters: list[str]) -> Iterator[pa.RecordBatch]:
             for batch in self._table.scan(schema.names, filters):

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from . import _timepack
 from ._options import as_names
+from ._pandas import index_columns
 from ._paths import PathLike, to_location
 
 
@@ -15,33 +16,47 @@ def open_table(path: PathLike) -> _timepack.Table:
     return _timepack.Table(to_location(path, may_be_glob=True))
 
 
-def _scan(path: PathLike, columns: Sequence[str] | None, filter: str | None) -> _timepack.Batches:
+def _scan(
+    path: PathLike, columns: Sequence[str] | None, filter: str | None, use_pandas_metadata: bool
+) -> _timepack.Batches:
     if not isinstance(filter, str | None):
         raise TypeError('the filter must be SQL text, such as "cpu > 90"')
+    is_plain = filter is None and os.path.isfile(path)
+    source = _timepack.File(os.fspath(path)) if is_plain else open_table(path)
     names = None if columns is None else as_names(columns)
-    if filter is None and os.path.isfile(path):
-        return _timepack.read_file(os.fspath(path), names)
-    table = open_table(path)
-    return table.scan(table.schema.names if names is None else names, as_names(filter))
+    if names is not None and use_pandas_metadata:
+        names += [name for name in index_columns(source.schema) if name not in names]
+    if isinstance(source, _timepack.File):
+        return source.read(names)
+    return source.scan(source.schema.names if names is None else names, as_names(filter))
 
 
 def read_table(
-    path: PathLike, columns: Sequence[str] | None = None, filter: str | None = None
+    path: PathLike,
+    columns: Sequence[str] | None = None,
+    filter: str | None = None,
+    *,
+    use_pandas_metadata: bool = False,
 ) -> pa.Table:
     """Reads a file, folder, glob or URL, with its rows in the order in which they are stored.
 
     Args:
         columns: The columns to read, in this order. The default is all of them.
         filter: An SQL condition, which may test any column. Only pages that may match are read.
+        use_pandas_metadata: Adds to ``columns`` those that hold the index of a pandas frame.
     """
-    return _scan(path, columns, filter).collect().read_all()
+    return _scan(path, columns, filter, use_pandas_metadata).collect().read_all()
 
 
 def read_batches(
-    path: PathLike, columns: Sequence[str] | None = None, filter: str | None = None
+    path: PathLike,
+    columns: Sequence[str] | None = None,
+    filter: str | None = None,
+    *,
+    use_pandas_metadata: bool = False,
 ) -> pa.RecordBatchReader:
     """As :func:`read_table`, but a batch at a time, for tables larger than memory."""
-    batches = _scan(path, columns, filter)
+    batches = _scan(path, columns, filter, use_pandas_metadata)
     return pa.RecordBatchReader.from_batches(batches.schema, batches)
 
 

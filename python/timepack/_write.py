@@ -1,7 +1,6 @@
 """Writing files and adding to folders."""
 
 import os
-import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import TracebackType
@@ -11,31 +10,19 @@ import pyarrow as pa
 
 from . import _timepack
 from ._options import as_names, to_native
+from ._pandas import from_frame, is_frame, with_labels_as_column
 from ._paths import PathLike, to_location
 
 # Ctrl-C is noticed between batches.
 _BATCH_ROWS = 1 << 16
 
 
-def _is_pandas(data: Any) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(data, pandas.DataFrame)
-
-
-def _from_pandas(frame: Any, schema: pa.Schema | None) -> pa.Table:
-    if schema is not None and (extra := set(map(str, frame.columns)) - set(schema.names)):
-        raise ValueError(f"the writer has no column for {', '.join(sorted(extra))}")
-    # pyarrow keeps a range only as metadata, which would not follow its rows through a sort.
-    is_named = frame.index.name is not None
-    return pa.Table.from_pandas(frame, schema, preserve_index=is_named or None)
-
-
 def _open_stream(data: Any, schema: pa.Schema | None = None) -> pa.RecordBatchReader:
     # Exceptions from a reader's Python source would not survive a trip through the C interface.
     if isinstance(data, pa.RecordBatchReader):
         return data
-    if _is_pandas(data):
-        return _from_pandas(data, schema).to_reader()
+    if is_frame(data):
+        return from_frame(data, schema).to_reader()
     if hasattr(data, "__arrow_c_stream__"):
         return pa.RecordBatchReader.from_stream(data)
     if hasattr(data, "__arrow_c_array__"):
@@ -70,6 +57,9 @@ class Writer:
         container: ``"arrow"`` or ``"parquet"``, where the name of the file does not say.
     """
 
+    # A pandas range in the schema labels one table's rows in order, and parts may be any rows.
+    _keeps_range_index = False
+
     def __init__(
         self,
         path: PathLike,
@@ -99,7 +89,9 @@ class Writer:
             container=container,
         )
         self._schema = pa.schema(schema)
-        self._native = _timepack.Writer(location, self._schema, folders, options)
+        keeps_range = self._keeps_range_index and not (folders or options.series)
+        stored = self._schema if keeps_range else _timepack.forget_range_index(self._schema)
+        self._native = _timepack.Writer(location, stored, folders, options)
         self._is_closed = False
 
     def write(self, data: Any) -> None:
@@ -110,7 +102,7 @@ class Writer:
         """
         try:
             # A frame, unlike Arrow data, may be changed in place once this returns.
-            for batch in _open_stream(data.copy() if _is_pandas(data) else data, self._schema):
+            for batch in _open_stream(data.copy() if is_frame(data) else data, self._schema):
                 batch = self._conform(batch)
                 for start in range(0, batch.num_rows, _BATCH_ROWS):
                     self._native.write(batch.slice(start, _BATCH_ROWS))
@@ -153,11 +145,17 @@ class Writer:
             self._native.abort()
 
 
+class _TableWriter(Writer):
+    _keeps_range_index = True
+
+
 def write_table(data: Any, path: PathLike, **options: Any) -> None:
     """Writes a pyarrow, pandas or Polars table, or any Arrow stream, which is read in parts.
 
     ``path`` and the options are those of :class:`Writer`.
     """
+    if isinstance(data, pa.Table) and (options.get("series") or options.get("partition_by")):
+        data = with_labels_as_column(data)
     batches = _open_stream(data)
-    with Writer(path, batches.schema, **options) as writer:
+    with _TableWriter(path, batches.schema, **options) as writer:
         writer.write(batches)
