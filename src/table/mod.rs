@@ -28,6 +28,7 @@ mod source;
 mod statistics;
 #[cfg(feature = "cloud")]
 mod stray_keys;
+pub(crate) mod stored_schema;
 mod translate;
 
 use datafusion::error::DataFusionError;
