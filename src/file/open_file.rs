@@ -11,6 +11,8 @@ use super::entry::{Entry, read_entries};
 use super::footer::read_root;
 use super::root::Root;
 pub(crate) use super::source::Source;
+#[cfg(feature = "datafusion")]
+pub(crate) use super::source::is_settled;
 use crate::array::condition::Condition;
 use crate::array::kind::Kind;
 use crate::array::stats::Stats;
@@ -77,6 +79,7 @@ impl OpenFile {
     /// Reads the root of a file of `size` bytes, in one read or two.
     pub async fn open(name: String, source: Source, size: u64) -> Result<Self> {
         let root = read_root(&source, size).await.map_err(|error| error.within(&name))?;
+        source.end_footer();
         let fields = root.schema.fields();
         let stats = (0..fields.len())
             .map(|column| {

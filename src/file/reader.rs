@@ -22,13 +22,15 @@ use super::verify::verify_with_progress;
 use crate::{ReadOptions, Result, ScanCounts};
 
 /// Reads a file in an object store, by byte range. Clones share the index.
+///
+/// If another file takes its place, reads fail with [`ErrorKind::Io`](crate::ErrorKind::Io).
 #[derive(Clone, Debug)]
 pub struct AsyncReader(pub(crate) OpenFile);
 
 impl AsyncReader {
     /// Opens `object`, in one read or two.
     pub async fn open(store: Arc<dyn ObjectStore>, object: &ObjectMeta) -> Result<Self> {
-        let source = Source::Store(store, object.location.clone());
+        let source = Source::in_store(store, object);
         OpenFile::open(object.location.to_string(), source, object.size).await.map(Self)
     }
 
@@ -115,6 +117,9 @@ impl Stream for BatchStream {
 }
 
 /// Reads a local file or bytes in memory, by byte range. Clones share the index.
+///
+/// It keeps to the file that it opened when another is renamed over it. If that file itself is
+/// written to, reads fail with [`ErrorKind::Io`](crate::ErrorKind::Io).
 #[derive(Clone, Debug)]
 pub struct Reader(AsyncReader);
 

@@ -2,7 +2,6 @@
 
 use std::any::Any;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
 
 use datafusion::common::HashMap;
 use datafusion::error::Result;
@@ -14,11 +13,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use object_store::{ObjectMeta, ObjectStore};
 
 use super::listing::{display_name, local_path};
-use crate::file::open_file::{OpenFile, Source};
-
-/// A file system's clock may tick this coarsely, so a younger file could change again and keep its
-/// time stamp. Such a file is not cached.
-const COARSEST_CLOCK: Duration = Duration::from_secs(2);
+use crate::file::open_file::{OpenFile, Source, is_settled};
 
 const CONCURRENT_OPENS: usize = 32;
 
@@ -67,17 +62,18 @@ impl Files {
         if let Some(cached) =
             entry.as_ref().and_then(|entry| entry.file_metadata.as_any().downcast_ref::<Cached>())
             && Arc::ptr_eq(&cached.store, &self.store)
+            && cached.file.source.is_reusable()
         {
             return Ok(cached.file.clone());
         }
 
         let name = display_name(self.store.as_ref(), &object.location);
         // A hop to a blocking thread would cost more than most reads of a local file do.
-        let local = local_path(self.store.as_ref(), &object.location).map(Source::LocalPath);
-        let source =
-            local.unwrap_or_else(|| Source::Store(self.store.clone(), object.location.clone()));
-        let is_settled =
-            SystemTime::from(object.last_modified).elapsed().is_ok_and(|age| age > COARSEST_CLOCK);
+        let source = match local_path(self.store.as_ref(), &object.location) {
+            Some(path) => Source::at_path(path, object).map_err(|error| error.within(&name))?,
+            None => Source::in_store(self.store.clone(), object),
+        };
+        let is_settled = is_settled(object);
         let file = OpenFile::open(name, source, object.size).await?;
         if let Some(cache) = self.cache.as_ref().filter(|_| is_settled) {
             let cached = Cached { file: file.clone(), store: self.store.clone() };

@@ -1,13 +1,21 @@
-//! Where a file's bytes come from.
+//! Where a file's bytes come from. A source gives the bytes of one version of a file, or says that
+//! the file has changed.
 
-use std::fs::File;
+mod change;
+mod local;
+mod remote;
+
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use bytes::Bytes;
-use object_store::ObjectStore;
-use object_store::path::Path;
+use object_store::{ObjectMeta, ObjectStore};
 
+#[cfg(feature = "datafusion")]
+pub(crate) use self::change::is_settled;
+use self::local::LocalFile;
+use self::remote::RemoteFile;
 use crate::Result;
 
 /// Ranges closer than this are fetched as one: the bytes between cost less than another read.
@@ -17,19 +25,40 @@ const WIDEST_GAP: u64 = 256;
 #[derive(Debug)]
 pub(crate) enum Source {
     Memory(Bytes),
-    Local(Mutex<File>),
-    /// Opened for each fetch, so that a table of many files holds no descriptors.
-    #[cfg(feature = "datafusion")]
-    LocalPath(std::path::PathBuf),
-    Store(Arc<dyn ObjectStore>, Path),
+    Local(LocalFile),
+    Store(RemoteFile),
 }
 
 impl Source {
-    /// A local file, and its size.
-    pub fn open(path: &std::path::Path) -> Result<(Self, u64)> {
-        let file = File::open(path)?;
-        let size = file.metadata()?.len();
-        Ok((Self::Local(Mutex::new(file)), size))
+    /// A local file that is held open, and its size.
+    pub fn open(path: &Path) -> Result<(Self, u64)> {
+        LocalFile::hold(path).map(|(file, size)| (Self::Local(file), size))
+    }
+
+    /// The local file that was listed as `object`. It is opened for each fetch, so that a table of
+    /// many files holds no descriptors.
+    pub fn at_path(path: PathBuf, object: &ObjectMeta) -> Result<Self> {
+        LocalFile::visit(path, object.size).map(Self::Local)
+    }
+
+    pub fn in_store(store: Arc<dyn ObjectStore>, object: &ObjectMeta) -> Self {
+        Self::Store(RemoteFile::new(store, object))
+    }
+
+    /// Says that all fetches so far were of the footer, which tells this file from any other.
+    pub fn end_footer(&self) {
+        if let Self::Store(file) = self {
+            file.end_footer();
+        }
+    }
+
+    /// Whether a later query may use this, if the file is listed as it was before.
+    pub fn is_reusable(&self) -> bool {
+        match self {
+            Self::Memory(_) => true,
+            Self::Local(file) => file.is_reusable(),
+            Self::Store(file) => file.is_reusable(),
+        }
     }
 
     /// The bytes of `ranges`, which lie within the file, and how many bytes were read for them.
@@ -45,17 +74,6 @@ impl Source {
             is_near
         });
         let fetched = self.read(&merged).await?;
-        if !fetched
-            .iter()
-            .map(|bytes| bytes.len() as u64)
-            .eq(merged.iter().map(|range| range.end - range.start))
-        {
-            return Err(std::io::Error::new(
-                std::io::ErrorKind::UnexpectedEof,
-                "a read came back short; the file may have changed",
-            )
-            .into());
-        }
         let cut = |range: &Range<u64>| {
             if range.is_empty() {
                 return Bytes::new();
@@ -76,40 +94,8 @@ impl Source {
                 .iter()
                 .map(|range| bytes.slice(range.start as usize..range.end as usize))
                 .collect()),
-            Self::Local(file) => {
-                read_ranges(&file.lock().unwrap_or_else(PoisonError::into_inner), ranges)
-            }
-            #[cfg(feature = "datafusion")]
-            Self::LocalPath(path) => match File::open(path) {
-                Err(error) if error.kind() == std::io::ErrorKind::NotFound => Err(gone()),
-                file => read_ranges(&file?, ranges),
-            },
-            Self::Store(store, path) => match store.get_ranges(path, ranges).await {
-                Err(object_store::Error::NotFound { .. }) => Err(gone()),
-                fetched => Ok(fetched?),
-            },
+            Self::Local(file) => file.read(ranges),
+            Self::Store(file) => file.read(ranges).await,
         }
     }
-}
-
-fn gone() -> crate::Error {
-    let message = "the file is gone; if its folder was being compacted, try again";
-    std::io::Error::new(std::io::ErrorKind::NotFound, message).into()
-}
-
-fn read_ranges(file: &File, ranges: &[Range<u64>]) -> Result<Vec<Bytes>> {
-    let read = |range: &Range<u64>| {
-        let mut bytes = vec![0; (range.end - range.start) as usize];
-        #[cfg(unix)]
-        std::os::unix::fs::FileExt::read_exact_at(file, &mut bytes, range.start)?;
-        #[cfg(not(unix))]
-        {
-            use std::io::{Read, Seek, SeekFrom};
-            let mut file = file;
-            file.seek(SeekFrom::Start(range.start))?;
-            file.read_exact(&mut bytes)?;
-        }
-        Ok(bytes.into())
-    };
-    ranges.iter().map(read).collect()
 }

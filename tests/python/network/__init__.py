@@ -1,0 +1,1 @@
+"""The command against servers on loopback that are slow, odd or changing."""
