@@ -9,7 +9,7 @@ use arrow::array::{Array, ArrayRef, Int64Array, RecordBatch};
 use arrow::compute::{cast, filter, is_not_null};
 use arrow::datatypes::Field;
 use timepack::{Container, EncodedArray, Level, Reader, WriteOptions, Writer};
-use timepack_codecs::wire::{put_section, put_varint};
+use timepack_codecs::internal::wire::{put_section, put_varint};
 use timepack_codecs::{Codec, EncodeOptions, Number, Workspace, encode, stream};
 
 const TEXTS: [&str; 5] = [

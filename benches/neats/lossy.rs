@@ -1,6 +1,7 @@
 //! The paper's Table II: NeaTS-L against the fewest linear pieces, both in NeaTS's layout.
 
-use timepack_codecs::{Codec, EncodeOptions, encode_neats_l};
+use timepack_codecs::internal::encode_neats_l;
+use timepack_codecs::{Codec, EncodeOptions};
 
 use super::Series;
 use super::lossless::print_with_mean;

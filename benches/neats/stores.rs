@@ -2,8 +2,9 @@
 
 use pco::ChunkConfig;
 use pco::standalone::{simple_compress, simple_decompress_into};
+use timepack_codecs::internal::Mask;
 use timepack_codecs::{
-    CHUNK_LEN, Codec, Decoder, EncodeOptions, Encoded, Mask, PAGE_LEN, Workspace, encode,
+    CHUNK_LEN, Codec, Decoder, EncodeOptions, Encoded, PAGE_LEN, Workspace, encode,
 };
 
 use crate::harness::Outcome;

@@ -3,7 +3,7 @@
 use arrow::datatypes::{DataType, TimeUnit};
 use timepack_codecs::Codec;
 use timepack_codecs::blocks::{BLOCK_BYTES, BlockWriter, read_block};
-use timepack_codecs::research::Random;
+use timepack_codecs::internal::research::Random;
 
 use super::packed::{Packed, speed, verify};
 use super::{Tables, row, table, timestamps, values};

@@ -1,7 +1,7 @@
 //! AMMMO's Figures 6 and 10: timestamps, and the selectors on set B, which training never saw.
 
 use timepack_codecs::Codec;
-use timepack_codecs::research::{Random, best_of_random, vote_alone};
+use timepack_codecs::internal::research::{Random, best_of_random, vote_alone};
 
 use super::packed::Packed;
 use super::{Tables, column_means, row, table, timestamps, values};

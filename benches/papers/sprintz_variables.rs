@@ -1,7 +1,7 @@
 //! Sprintz's Figures 4 and 5: the stream's speed against the number of variables, on random values.
 
 use timepack_codecs::Number;
-use timepack_codecs::research::Random;
+use timepack_codecs::internal::research::Random;
 use timepack_codecs::stream::{Forecaster, Sample, StreamDecoder, StreamEncoder};
 
 use super::packed::{speed, verify};

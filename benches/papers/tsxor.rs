@@ -1,7 +1,7 @@
 //! TSXor's Tables 4 and 5 and its Figure 1: against Gorilla and FPC, by case, and by window.
 
 use arrow::datatypes::DataType;
-use timepack_codecs::research::{count_cases, encode_by_scanning};
+use timepack_codecs::internal::research::{count_cases, encode_by_scanning};
 use timepack_codecs::{Codec, EncodeOptions, PAGE_LEN};
 
 use super::packed::{Packed, speed, verify};

@@ -7,7 +7,7 @@ use arrow::array::{
     ArrayRef, Float64Array, Int32Array, Int64Array, RecordBatch, StringArray,
     TimestampMillisecondArray,
 };
-use timepack_codecs::research;
+use timepack_codecs::internal::research;
 
 use crate::harness::Outcome;
 

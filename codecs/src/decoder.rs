@@ -5,13 +5,14 @@ use alloc::vec;
 use core::fmt;
 use core::marker::PhantomData;
 
-use crate::codec::PageReader;
-use crate::error::ensure;
-use crate::mapping::Mapping;
+use crate::base::error::ensure;
+use crate::base::wire::Cursor;
+use crate::base::workspace::Scratch;
+use crate::base::{KeySet, Mask};
 use crate::mapping::patches::Patches;
-use crate::wire::Cursor;
-use crate::workspace::Scratch;
-use crate::{Codec, Error, KeySet, Mask, Number, PAGE_LEN, Result, Workspace};
+use crate::mapping::{Dictionary, Mapping, restore};
+use crate::scheme::PageReader;
+use crate::{CHUNK_LEN, Codec, Error, Number, PAGE_LEN, Result, Workspace};
 
 /// One direct access costs about as much as decoding this many values.
 const ACCESS_COST: usize = 96;
@@ -45,15 +46,26 @@ impl<T: Number> Decoder<T> {
         Self::open(codec, header, Some(workspace))
     }
 
-    pub(crate) fn open(
-        codec: Codec,
-        header: &[u8],
-        workspace: Option<&mut Workspace>,
-    ) -> Result<Self> {
+    /// `workspace` is needed only for a dictionary, so one that is `None` forbids ranks.
+    fn open(codec: Codec, header: &[u8], workspace: Option<&mut Workspace>) -> Result<Self> {
         let mut input = Cursor::new(header);
         ensure(input.byte()? == T::TYPE as u8, "the chunk holds another type of number")?;
-        let mapping = Mapping::read::<T>(&mut input, workspace)?;
+        let read_dictionary =
+            workspace.map(|workspace| |input: &mut Cursor| Self::read_dictionary(input, workspace));
+        let mapping = Mapping::read::<T>(&mut input, read_dictionary)?;
         Ok(Self { codec, mapping, reader: codec.scheme.open(input.rest())?, values: PhantomData })
+    }
+
+    fn read_dictionary(input: &mut Cursor, workspace: &mut Workspace) -> Result<Dictionary> {
+        let mut values = vec![T::default(); input.count(CHUNK_LEN)?];
+        ensure(!values.is_empty(), "a dictionary is empty")?;
+        let decoder = Self::open(Codec::from_id(input.byte()?)?, input.section()?, None)?;
+        let work = workspace.scratch.work;
+        for page in values.chunks_mut(PAGE_LEN) {
+            decoder.decode(input.section()?, page, workspace)?;
+        }
+        workspace.scratch.work = work;
+        Ok(Dictionary::of(values))
     }
 
     /// Decodes a page into `out`, whose length is the page's.
@@ -67,7 +79,8 @@ impl<T: Number> Decoder<T> {
         let (codes, simd) = (&mut codes.get()[..len], scratch.simd);
         self.reader.decode(body, codes, scratch)?;
         scratch.work.pages_decoded += 1;
-        T::restore(&self.mapping, codes, patches.corrections(len, scratch)?.as_deref(), out, simd);
+        let corrections = patches.corrections(len, scratch)?;
+        restore(&self.mapping, codes, corrections.as_deref(), T::tagged(out), simd);
         patches.for_each_exception(len, &mut |position, key| out[position] = T::from_key(key))
     }
 
@@ -120,11 +133,11 @@ impl<T: Number> Decoder<T> {
         if let Some(corrections) = &mut corrections {
             wanted.compact(corrections);
         }
-        T::restore(
+        restore(
             &self.mapping,
             &workspace.codes.get()[..out.len()],
             corrections.as_deref(),
-            out,
+            T::tagged(out),
             simd,
         );
         patches.for_each_exception(len, &mut |position, key| {

@@ -30,76 +30,34 @@ extern crate std;
 #[cfg(target_endian = "big")]
 compile_error!("timepack-codecs needs a little-endian target");
 
-mod akumuli;
-mod ammmo;
-mod bit_pack;
+mod base;
 mod choice;
-mod clock;
-mod codec;
-mod coder;
 mod decoder;
-mod elias_fano;
 mod encoder;
-mod entropy;
-mod error;
-mod fpc;
-mod gorilla;
-mod key_set;
-mod level;
+mod input;
+mod lossless;
 mod lossy;
 mod mapping;
-mod mask;
-mod neats;
-mod number;
 mod pack;
-mod profile;
-mod run_length;
+mod registry;
+mod scheme;
+mod schemes;
 mod simd;
-mod sprintz;
-mod stats;
-mod tsxor;
-mod word;
-mod workspace;
 
-// Shared with the `timepack` crate, and not part of the supported API.
 #[doc(hidden)]
-pub mod wire;
+pub mod internal;
 
-// Shared with the benchmark and the trainer, and not part of the supported API.
-#[doc(hidden)]
-pub mod research {
-    pub use crate::ammmo::network::{WIDTHS, inputs, model_file};
-    pub use crate::ammmo::setting::{CHOICES, Setting};
-    pub use crate::ammmo::timeline::{BLOCK_LEN, Timeline};
-    pub use crate::ammmo::yardsticks::{Random, best_of_random, vote_alone};
-    pub use crate::tsxor::{count_cases, encode_by_scanning};
-}
-
-pub use akumuli::blocks;
-pub use ammmo::network::AmmmoModel;
-pub use codec::Codec;
+pub use base::error::{Error, Result};
+pub use base::level::Level;
+pub use base::number::Number;
+pub use base::workspace::Workspace;
+pub use base::{CHUNK_LEN, PAGE_LEN};
 pub use decoder::Decoder;
-pub use encoder::{EncodeOptions, Encoded, encode};
-pub use error::{Error, Result};
-pub use level::Level;
-pub use number::Number;
+pub use encoder::encode;
+pub use input::EncodeOptions;
+pub use lossless::Encoded;
+pub use registry::Codec;
+pub use schemes::akumuli::blocks;
+pub use schemes::ammmo::network::AmmmoModel;
+pub use schemes::sprintz::stream;
 pub use simd::SimdPath;
-pub use sprintz::stream;
-pub use workspace::Workspace;
-// Shared with the `timepack` crate, and not part of the supported API.
-#[doc(hidden)]
-pub use {
-    decoder::Filter,
-    key_set::KeySet,
-    lossy::encode_neats_l,
-    mask::Mask,
-    number::NumberType,
-    stats::{PageStats, Sum},
-    workspace::Work,
-};
-
-/// The most values a page holds.
-pub const PAGE_LEN: usize = 4096;
-
-/// The most values that one call to [`encode`] takes.
-pub const CHUNK_LEN: usize = 16 * PAGE_LEN;

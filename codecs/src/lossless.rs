@@ -1,4 +1,4 @@
-//! Encoding a chunk: the mapping, then the codec.
+//! Encoding a chunk exactly: the mapping, then the codec.
 //!
 //! The header is a `u8` [`NumberType`], the [mapping](crate::mapping), and the codec's model. A page
 //! is its patches, if the mapping has any, and the codec's bytes. A page of no values has no bytes.
@@ -6,38 +6,19 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use crate::base::wire::{put_section, put_varint};
+use crate::base::{NumberType, PageStats, Sum};
 use crate::choice::encode_with_best;
-use crate::codec::{Chunk, Pages};
-use crate::lossy::{self, Bound};
-use crate::mapping::{Decimal, Mapped, map, map_plainly, map_to_bits};
-use crate::{
-    CHUNK_LEN, Codec, Error, Level, Number, NumberType, PAGE_LEN, PageStats, Result, Sum, Workspace,
-};
+use crate::input::{Input, split};
+use crate::mapping::{Decimal, Mapped, StoreDictionary, map, map_plainly, map_to_bits};
+use crate::scheme::{Chunk, Pages};
+use crate::{Codec, EncodeOptions, Level, PAGE_LEN, Result, Workspace};
 
 /// The most that bit packing adds to a page, and a plain mapping to a chunk.
 const PLAIN_OVERHEAD: usize = 32;
 
 /// A shorter dictionary is not worth a search for its codec.
 const LEAST_CODED_KEYS: usize = 256;
-
-/// How to encode a chunk.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct EncodeOptions {
-    /// Guides the choice of codec.
-    pub level: Level,
-    /// This codec or [`Error::Declined`], whatever the level.
-    pub codec: Option<Codec>,
-    /// The values will be looked up by range, as times are, so search is worth some size.
-    pub searchable: bool,
-    /// Lets each stored value differ from its original by at most this much, which for integers is
-    /// rounded down. NaN and infinities are kept. It must be finite and not negative; zero is lossless.
-    pub max_error: Option<f64>,
-    /// How many earlier values [`Codec::TSXOR`] searches: from 1 to 127, which is the default.
-    pub tsxor_window: Option<u8>,
-    /// Weights for [`Codec::AMMMO_ML`] in place of those it ships with.
-    pub ammmo_model: Option<crate::AmmmoModel>,
-}
 
 /// An encoded chunk. A [`Decoder`](crate::Decoder) needs the codec, the header and any one page.
 #[derive(Clone, Debug, PartialEq)]
@@ -64,57 +45,16 @@ impl Encoded {
     }
 }
 
-/// Numbers to encode, as keys.
-#[derive(Clone, Copy)]
-pub(crate) struct Input<'a> {
-    pub keys: &'a [u64],
-    pub page_lens: &'a [usize],
-    pub number_type: NumberType,
-    pub options: &'a EncodeOptions,
-}
-
-/// Encodes up to [`CHUNK_LEN`] `values` in pages of `page_lens` values, each up to [`PAGE_LEN`].
-pub fn encode<T: Number>(
-    values: &[T],
-    page_lens: &[usize],
-    options: &EncodeOptions,
-    workspace: &mut Workspace,
-) -> Result<Encoded> {
-    let bound = Bound::new(options.max_error.unwrap_or(0.0), T::TYPE)?;
-    let keys = &to_keys(values, page_lens, workspace)?;
-    let input = Input { keys, page_lens, number_type: T::TYPE, options };
-    match bound.is_exact() {
-        true => encode_keys(input, workspace),
-        false => lossy::encode(input, bound, lossy::read_back::<T>, workspace),
-    }
-}
-
-/// The keys of `values`, if they make a chunk with pages of `page_lens`.
-pub(crate) fn to_keys<T: Number>(
-    values: &[T],
-    page_lens: &[usize],
-    workspace: &Workspace,
-) -> Result<Vec<u64>> {
-    if values.len() > CHUNK_LEN || page_lens.iter().any(|&len| len > PAGE_LEN) {
-        return Err(Error::InvalidArgument("a page or a chunk holds too many values"));
-    }
-    if page_lens.iter().sum::<usize>() != values.len() {
-        return Err(Error::InvalidArgument(
-            "the page lengths do not add up to the number of values",
-        ));
-    }
-    let mut keys = vec![0; values.len()];
-    T::to_keys(values, &mut keys, workspace.scratch.simd);
-    Ok(keys)
-}
-
 /// Encodes losslessly.
 pub(crate) fn encode_keys(input: Input, workspace: &mut Workspace) -> Result<Encoded> {
     let Input { keys, page_lens, number_type, options } = input;
     let mapped = match options.codec {
-        Some(codec) if codec.scheme.takes_raw_bits() => map_to_bits(keys, number_type, workspace)?,
+        Some(codec) if codec.scheme.takes_raw_bits() => map_to_bits(keys, number_type),
         // A dictionary would have to be loaded before every search.
-        _ => map(input, !options.searchable, workspace)?,
+        _ => {
+            let ranks = (!options.searchable).then_some(store_dictionary as StoreDictionary);
+            map(input, ranks, workspace)?
+        }
     };
     let decimal = mapped.decimal;
     let mut encoded = pack(mapped, input, workspace)?;
@@ -123,7 +63,7 @@ pub(crate) fn encode_keys(input: Input, workspace: &mut Workspace) -> Result<Enc
         && encoded.size() > keys.len() * number_type.size() + (page_lens.len() + 1) * PLAIN_OVERHEAD
     {
         let options = &EncodeOptions { codec: Some(Codec::BIT_PACK), ..EncodeOptions::default() };
-        let plain = map_plainly(keys, number_type, workspace)?;
+        let plain = map_plainly(keys, number_type, workspace.scratch.simd);
         encoded = pack(plain, Input { options, ..input }, workspace)?;
     }
     describe(&mut encoded, input, decimal, workspace);
@@ -149,12 +89,12 @@ pub(crate) fn describe(
 }
 
 /// Encodes the ascending keys of a dictionary, in full pages and without statistics.
-pub(crate) fn encode_dictionary(
+fn store_dictionary(
     keys: &[u64],
     number_type: NumberType,
     level: Level,
     workspace: &mut Workspace,
-) -> Result<Encoded> {
+) -> Result<Vec<u8>> {
     let page_lens = &keys.chunks(PAGE_LEN).map(<[u64]>::len).collect::<Vec<_>>();
     // It is decoded whenever its chunk is opened, so only `smallest` may entropy-code it.
     let options = &match level {
@@ -164,17 +104,23 @@ pub(crate) fn encode_dictionary(
         _ => EncodeOptions { codec: Some(Codec::SPRINTZ_DELTA), ..EncodeOptions::default() },
     };
     let input = Input { keys, page_lens, number_type, options };
-    pack(map(input, false, workspace)?, input, workspace)
+    let encoded = pack(map(input, None, workspace)?, input, workspace)?;
+    let mut out = Vec::new();
+    put_varint(&mut out, keys.len() as u64);
+    out.push(encoded.codec.id());
+    put_section(&mut out, &encoded.header);
+    encoded.pages.iter().for_each(|page| put_section(&mut out, page));
+    Ok(out)
 }
 
 fn pack(mapped: Mapped, input: Input, workspace: &mut Workspace) -> Result<Encoded> {
     let Input { page_lens, number_type, options, .. } = input;
     let mut filled = split(&mapped.codes, page_lens);
     filled.retain(|page| !page.is_empty());
-    let chunk = Chunk { pages: &filled, number_type, options };
+    let chunk = Chunk { pages: &filled, number_type, tuning: options.tuning() };
     let (codec, packed) = match options.codec {
         Some(codec) => (codec, codec.scheme.encode(chunk, &mut workspace.scratch)?),
-        None => encode_with_best(chunk, &mut workspace.scratch)?,
+        None => encode_with_best(chunk, options, &mut workspace.scratch)?,
     };
     Ok(assemble(mapped, codec, packed, input))
 }
@@ -190,8 +136,4 @@ pub(crate) fn assemble(mapped: Mapped, codec: Codec, packed: Pages, input: Input
     let pages = input.page_lens.iter().map(assemble).collect();
     let header = [vec![input.number_type as u8], mapped.header, packed.model].concat();
     Encoded { codec, header, pages, stats: Vec::new(), decimal_places: None }
-}
-
-pub(crate) fn split<'a, T>(mut values: &'a [T], lens: &[usize]) -> Vec<&'a [T]> {
-    lens.iter().map(|&len| values.split_off(..len).unwrap_or_default()).collect()
 }

@@ -4,10 +4,9 @@
 
 #![no_main]
 
-use timepack_codecs::wire::Cursor;
-use timepack_codecs::{
-    Codec, Decoder, KeySet, Mask, Number, PAGE_LEN, Result, SimdPath, Workspace,
-};
+use timepack_codecs::internal::wire::Cursor;
+use timepack_codecs::internal::{KeySet, Mask};
+use timepack_codecs::{Codec, Decoder, Number, PAGE_LEN, Result, SimdPath, Workspace};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     _ = run(&mut Cursor::new(input));

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
 use hashbrown::HashMap;
-use timepack_codecs::NumberType;
+use timepack_codecs::internal::NumberType;
 
 use super::entry::{Entry, read_entries};
 use super::footer::read_root;

@@ -4,7 +4,7 @@
 //! cases. So, unlike in the paper, most blocks are first reversed, rescaled or given decimals.
 
 use timepack_codecs::SimdPath;
-use timepack_codecs::research::{BLOCK_LEN, Random, Timeline};
+use timepack_codecs::internal::research::{BLOCK_LEN, Random, Timeline};
 
 use crate::series::Series;
 

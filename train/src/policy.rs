@@ -2,7 +2,7 @@
 
 use candle_core::{DType, Device, Result, Tensor, Var};
 use candle_nn::ops::log_softmax;
-use timepack_codecs::research::{CHOICES, Random, WIDTHS, model_file};
+use timepack_codecs::internal::research::{CHOICES, Random, WIDTHS, model_file};
 
 /// The weights, input by input, and the biases of each layer.
 pub struct Policy(Vec<(Var, Var)>);

@@ -17,7 +17,7 @@ use anyhow::{Context, Result, ensure};
 use candle_core::{Device, Tensor};
 use candle_nn::{AdamW, Optimizer, ParamsAdamW};
 use clap::{Args, value_parser};
-use timepack_codecs::research::{Random, Setting, Timeline, WIDTHS, inputs};
+use timepack_codecs::internal::research::{Random, Setting, Timeline, WIDTHS, inputs};
 
 use crate::blocks::Blocks;
 use crate::policy::{Policy, regions};

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Float64Array, RecordBatch, StringArray};
 use parquet::arrow::ArrowWriter;
-use timepack_codecs::research::Random;
+use timepack_codecs::internal::research::Random;
 use timepack_codecs::{AmmmoModel, Codec, EncodeOptions, Workspace, encode};
 
 const ROWS: usize = 1000;

@@ -1,5 +1,7 @@
 //! What can go wrong while coding.
 
+use crate::simd::SimdPath;
+
 /// A codec failure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -33,4 +35,12 @@ pub type Result<T, E = Error> = core::result::Result<T, E>;
 #[inline]
 pub(crate) fn ensure(sound: bool, damage: &'static str) -> Result<()> {
     if sound { Ok(()) } else { Err(Error::Damaged(damage)) }
+}
+
+// Here, because `simd` stands below the errors.
+impl SimdPath {
+    /// The path that `TIMEPACK_SIMD` names, or the fastest if it is unset or empty.
+    pub fn from_env() -> Result<Self> {
+        Self::requested().map_err(Error::InvalidArgument)
+    }
 }

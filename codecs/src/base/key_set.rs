@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 
 use crate::SimdPath;
-use crate::mask::Mask;
+use crate::base::Mask;
 use crate::simd::dispatch;
 
 /// Above this many ranges a binary search for each value beats a pass for each range.

@@ -6,8 +6,8 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use crate::error::ensure;
-use crate::wire::{Cursor, put_varint};
+use crate::base::error::ensure;
+use crate::base::wire::{Cursor, put_varint};
 use crate::{PAGE_LEN, Result};
 
 const WORDS: usize = PAGE_LEN / 64;
@@ -198,7 +198,6 @@ impl Mask {
     }
 
     /// Appends the stored form of a mask over `len` positions.
-    #[doc(hidden)]
     pub fn write(&self, len: usize, out: &mut Vec<u8>) {
         let start = out.len();
         let raw = self.bytes(len);
@@ -221,7 +220,6 @@ impl Mask {
     }
 
     /// Reads what [`Mask::write`] wrote.
-    #[doc(hidden)]
     pub fn read(input: &mut Cursor, len: usize) -> Result<Self> {
         ensure(len <= PAGE_LEN, "a mask is longer than a page")?;
         let mut mask = Self::EMPTY;

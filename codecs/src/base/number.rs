@@ -3,10 +3,16 @@
 use half::f16;
 
 use crate::SimdPath;
-use crate::mapping::{Mapping, restore};
 use crate::simd::dispatch;
 
 pub(crate) const SIGN: u64 = 1 << 63;
+
+pub(crate) fn gcd(mut a: u64, mut b: u64) -> u64 {
+    while b != 0 {
+        (a, b) = (b, a % b);
+    }
+    a
+}
 
 /// The type of the numbers in a chunk. The discriminants are stored in files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -123,13 +129,22 @@ pub trait Kernels: Sized {
     #[doc(hidden)]
     fn to_keys(values: &[Self], keys: &mut [u64], simd: SimdPath);
     #[doc(hidden)]
-    fn restore(
-        mapping: &Mapping,
-        codes: &[u64],
-        corrections: Option<&[u16]>,
-        out: &mut [Self],
-        simd: SimdPath,
-    );
+    fn tagged(values: &mut [Self]) -> Numbers<'_>;
+}
+
+/// Numbers of any one type, for a hot loop that must not be generic.
+pub enum Numbers<'a> {
+    I8(&'a mut [i8]),
+    I16(&'a mut [i16]),
+    I32(&'a mut [i32]),
+    I64(&'a mut [i64]),
+    U8(&'a mut [u8]),
+    U16(&'a mut [u16]),
+    U32(&'a mut [u32]),
+    U64(&'a mut [u64]),
+    F16(&'a mut [f16]),
+    F32(&'a mut [f32]),
+    F64(&'a mut [f64]),
 }
 
 macro_rules! number {
@@ -176,14 +191,9 @@ macro_rules! number {
                 })
             }
 
-            fn restore(
-                mapping: &Mapping,
-                codes: &[u64],
-                corrections: Option<&[u16]>,
-                out: &mut [Self],
-                simd: SimdPath,
-            ) {
-                dispatch!(simd, |simd| restore(simd, mapping, codes, corrections, out))
+            #[inline(always)]
+            fn tagged(values: &mut [Self]) -> Numbers<'_> {
+                Numbers::$tag(values)
             }
         }
     };

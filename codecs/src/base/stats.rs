@@ -1,8 +1,9 @@
 //! What is known about a page without reading it.
 
-use crate::number::SIGN;
+use crate::SimdPath;
+use crate::base::NumberType;
+use crate::base::number::SIGN;
 use crate::simd::{dispatch, extremes};
-use crate::{NumberType, SimdPath};
 
 /// Fixed, so that a float sum rounds the same way on every SIMD path.
 const PARTIAL_SUMS: usize = 16;
@@ -33,7 +34,7 @@ pub struct PageStats {
 }
 
 impl PageStats {
-    #[doc(hidden)]
+    /// The statistics of the values that have these `keys`.
     pub fn of(keys: &[u64], number_type: NumberType, simd: SimdPath) -> Self {
         let (lowest, highest) = number_type.key_range();
         dispatch!(simd, |_simd| {

@@ -2,14 +2,19 @@
 //!
 //! Cheap statistics first rule out the codecs that cannot win. The rest are tried on a sample, and
 //! the one whose size plus its price for decoding is least encodes the chunk.
+//!
+//! It may import from `input`, `registry` and all below them.
+
+mod profile;
 
 use alloc::vec;
 use alloc::vec::Vec;
 
-use crate::codec::{Chunk, Pages};
-use crate::profile::Profile;
-use crate::workspace::Scratch;
-use crate::{Codec, Error, Level, Result, entropy};
+use crate::base::workspace::Scratch;
+use crate::scheme::{Chunk, Pages};
+use crate::schemes::entropy;
+use crate::{Codec, EncodeOptions, Error, Level, Result};
+use profile::Profile;
 
 /// The pages on which candidates are tried, except at [`Level::Smallest`].
 const TRIAL_PAGES: usize = 3;
@@ -37,8 +42,7 @@ const BALANCED_ENTROPY: Price = Price::new(108, 80);
 const SMALLEST_ENTROPY: Price = Price::new(100, 1);
 
 /// The codecs, other than the entropy coders, that may win.
-fn candidates(chunk: Chunk, profile: &Profile) -> Vec<(Codec, Price)> {
-    let Chunk { options, .. } = chunk;
+fn candidates(options: &EncodeOptions, profile: &Profile) -> Vec<(Codec, Price)> {
     let (level, searchable) = (options.level, options.searchable);
     if level == Level::Fast {
         return vec![(profile.best_packing(), Price::new(100, 0))];
@@ -77,10 +81,14 @@ fn candidates(chunk: Chunk, profile: &Profile) -> Vec<(Codec, Price)> {
 }
 
 /// Encodes `chunk` with the codec that does best at its level.
-pub(crate) fn encode_with_best(chunk: Chunk, scratch: &mut Scratch) -> Result<(Codec, Pages)> {
-    let Chunk { pages, options, .. } = chunk;
+pub(crate) fn encode_with_best(
+    chunk: Chunk,
+    options: &EncodeOptions,
+    scratch: &mut Scratch,
+) -> Result<(Codec, Pages)> {
+    let pages = chunk.pages;
     let count = |pages: &[&[u64]]| pages.iter().map(|codes| codes.len()).sum::<usize>();
-    let candidates = candidates(chunk, &Profile::of(pages));
+    let candidates = candidates(options, &Profile::of(pages));
     let tries_all =
         pages.len() <= TRIAL_PAGES || candidates.len() == 1 || options.level == Level::Smallest;
     let sample: Vec<&[u64]> = match tries_all {
@@ -104,16 +112,22 @@ pub(crate) fn encode_with_best(chunk: Chunk, scratch: &mut Scratch) -> Result<(C
         };
         if let Some(packed) = packed {
             let cost = price.of(packed.size(), count(pages));
-            return Ok(entropy_code_below(cost, chunk, scratch).unwrap_or((codec, packed)));
+            let coded = entropy_code_below(cost, chunk, options.level, scratch);
+            return Ok(coded.unwrap_or((codec, packed)));
         }
     }
     Err(Error::Declined("no codec of this level holds these values"))
 }
 
-/// The chunk entropy-coded, if its level allows that and it then costs less than `cost`.
-fn entropy_code_below(cost: usize, chunk: Chunk, scratch: &Scratch) -> Option<(Codec, Pages)> {
+/// The chunk entropy-coded, if `level` allows that and it then costs less than `cost`.
+fn entropy_code_below(
+    cost: usize,
+    chunk: Chunk,
+    level: Level,
+    scratch: &Scratch,
+) -> Option<(Codec, Pages)> {
     // A forecast is trusted at `balanced`. At `smallest` the full search may do better than it.
-    let (codec, scheme, price, hoped_percent) = match chunk.options.level {
+    let (codec, scheme, price, hoped_percent) = match level {
         Level::Balanced => (Codec::ENTROPY, entropy::QUICK, BALANCED_ENTROPY, 100),
         Level::Smallest => (Codec::ENTROPY_DEEP, entropy::THOROUGH, SMALLEST_ENTROPY, 70),
         _ => return None,

@@ -1,9 +1,9 @@
 //! Cheap statistics of a chunk's codes, from short windows spread over it.
 
 use crate::Codec;
+use crate::base::wire::zigzag;
 use crate::pack::BLOCK;
 use crate::pack::bits::bit_width;
-use crate::wire::zigzag;
 
 const WINDOWS: usize = 96;
 

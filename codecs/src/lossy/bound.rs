@@ -1,6 +1,7 @@
 //! The promise `|stored - original| <= E`, decided without rounding error.
 
-use crate::{Error, NumberType, Result};
+use crate::base::NumberType;
+use crate::{Error, Result};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Bound {

@@ -2,15 +2,28 @@
 
 use alloc::vec::Vec;
 
-use super::{Bound, ReadBack, grid};
-use crate::encoder::{Input, assemble, describe, split};
+use super::read_back::ReadBack;
+use super::{Bound, grid};
+use crate::input::{Input, split};
+use crate::lossless::{assemble, describe};
 use crate::mapping::{Mapped, map};
-use crate::neats::{Kind, approximate};
+use crate::schemes::neats::{self, Kind, approximate};
 use crate::{Codec, Encoded, Result, Workspace};
 
 /// Codes lie on a grid this many times finer than plain rounding uses. A finer one lengthens every
 /// parameter, and a coarser one wastes part of the bound.
 const FINENESS: f64 = 8.0;
+
+/// The kinds that `codec` fits, if it is of NeaTS's family.
+pub(super) fn kinds_of(codec: Codec) -> Option<&'static [Kind]> {
+    let family = [
+        (Codec::NEATS, neats::NEATS),
+        (Codec::LEATS, neats::LEATS),
+        (Codec::SNEATS, neats::SNEATS),
+        (Codec::NEATS_ALL, neats::NEATS_ALL),
+    ];
+    family.into_iter().find(|member| member.0 == codec).map(|member| member.1.kinds)
+}
 
 /// The chunk and the keys that it decodes to, unless one of them is out of `bound`.
 pub(super) fn encode(
@@ -24,7 +37,7 @@ pub(super) fn encode(
     let Input { keys, page_lens, .. } = input;
     let fine =
         grid::round(keys, Bound { error: bound.error / FINENESS, ..bound }, places, workspace)?;
-    let mapped = map(Input { keys: &fine, ..input }, false, workspace)?;
+    let mapped = map(Input { keys: &fine, ..input }, None, workspace)?;
 
     let ranges = admitted_codes(keys, &mapped, bound);
     let mut pages = split(&ranges, page_lens);

@@ -8,8 +8,9 @@ use alloc::vec::Vec;
 use half::f16;
 
 use super::Bound;
+use crate::base::NumberType;
 use crate::mapping::{Decimal, map_plainly};
-use crate::{Number, NumberType, Result, Workspace};
+use crate::{Number, Result, Workspace};
 
 /// A step of this many decimal units falls short of twice the bound by at most 1%.
 const ENOUGH_UNITS: f64 = 200.0;
@@ -28,7 +29,7 @@ pub(super) fn round(
     workspace: &mut Workspace,
 ) -> Result<Vec<u64>> {
     if !bound.number_type.is_float() {
-        return round_integers(keys, bound, workspace);
+        return Ok(round_integers(keys, bound, workspace));
     }
     let mut best: Option<(usize, Vec<u64>)> = None;
     for step in float_steps(keys, bound, places)? {
@@ -51,18 +52,18 @@ pub(super) fn round(
 }
 
 /// Every result lies between the least and the greatest key, so none leaves its type.
-fn round_integers(keys: &[u64], bound: Bound, workspace: &mut Workspace) -> Result<Vec<u64>> {
-    let mapped = map_plainly(keys, bound.number_type, workspace)?;
+fn round_integers(keys: &[u64], bound: Bound, workspace: &Workspace) -> Vec<u64> {
+    let mapped = map_plainly(keys, bound.number_type, workspace.scratch.simd);
     let greatest = mapped.mapping.greatest_code;
     let radius = bound.integer_steps() / mapped.mapping.divisor;
     let key_of = |code| mapped.mapping.key_of(code, bound.number_type);
     if radius >= greatest.div_ceil(2) {
-        return Ok(alloc::vec![key_of(greatest / 2); keys.len()]);
+        return alloc::vec![key_of(greatest / 2); keys.len()];
     }
     let step = 2 * radius + 1;
     let first = radius.min(greatest % step);
     let round = |&code: &u64| first + code.saturating_sub(first + radius).div_ceil(step) * step;
-    Ok(mapped.codes.iter().map(round).map(key_of).collect())
+    mapped.codes.iter().map(round).map(key_of).collect()
 }
 
 #[derive(Clone, Copy)]

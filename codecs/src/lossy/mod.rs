@@ -4,37 +4,22 @@
 //! [`grid`] as coarse as the bound allows, then coded losslessly; and NeaTS-L, whose [`fragments`]
 //! need no residuals. Each is an ordinary chunk, so a decoder cannot tell and need not know. A lossy
 //! one is decoded and checked against the bound before it is kept.
+//!
+//! It may import from `lossless`, `decoder` and all below them.
 
 mod bound;
 mod fragments;
 mod grid;
-
-use alloc::vec;
-use alloc::vec::Vec;
+mod read_back;
 
 pub(crate) use bound::Bound;
+pub(crate) use read_back::read_back;
 
-use crate::encoder::{Input, encode_keys, to_keys};
-use crate::neats::{Kind, kinds_of};
-use crate::{Codec, Decoder, EncodeOptions, Encoded, Error, Level, Number, Result, Workspace};
-
-/// Decodes a chunk to keys. A function pointer keeps all else here from being generic.
-pub(crate) type ReadBack = fn(&Encoded, &[usize], &mut Workspace) -> Result<Vec<u64>>;
-
-pub(crate) fn read_back<T: Number>(
-    encoded: &Encoded,
-    page_lens: &[usize],
-    workspace: &mut Workspace,
-) -> Result<Vec<u64>> {
-    let mut values = vec![T::default(); page_lens.iter().sum()];
-    let decoder = Decoder::<T>::new(encoded.codec, &encoded.header, workspace)?;
-    let (work, mut rest) = (workspace.scratch.work, values.as_mut_slice());
-    for (page, &len) in encoded.pages.iter().zip(page_lens) {
-        decoder.decode(page, rest.split_off_mut(..len).unwrap_or_default(), workspace)?;
-    }
-    workspace.scratch.work = work;
-    to_keys(&values, page_lens, workspace)
-}
+use crate::input::{Input, to_keys};
+use crate::lossless::encode_keys;
+use crate::schemes::neats::Kind;
+use crate::{Codec, EncodeOptions, Encoded, Error, Level, Number, Result, Workspace};
+use read_back::ReadBack;
 
 pub(crate) fn encode(
     input: Input,
@@ -64,7 +49,7 @@ pub(crate) fn encode(
     }
 
     let codec = options.codec.or((options.level != Level::Fast).then_some(Codec::NEATS));
-    if let Some(family) = codec.and_then(|codec| Some((codec, kinds_of(codec)?)))
+    if let Some(family) = codec.and_then(|codec| Some((codec, fragments::kinds_of(codec)?)))
         && let Some((encoded, stored)) =
             fragments::encode(input, bound, places, family, read_back, workspace)?
         && is_smaller(&encoded, &best)
@@ -77,7 +62,6 @@ pub(crate) fn encode(
 }
 
 /// NeaTS-L with no rival, or with `linear` the fewest linear pieces in the same layout.
-#[doc(hidden)]
 pub fn encode_neats_l<T: Number>(
     values: &[T],
     page_lens: &[usize],

@@ -5,10 +5,10 @@
 
 use fearless_simd::prelude::*;
 
-use super::Mapping;
-use crate::error::ensure;
+use crate::base::NumberType;
+use crate::base::error::ensure;
 use crate::simd::is_modern;
-use crate::{Number, NumberType, Result};
+use crate::{Number, Result};
 
 /// The largest exponent for which the proof in [`Decimal::restore`] holds.
 pub(super) const GREATEST_EXPONENT: u8 = 21;
@@ -73,11 +73,12 @@ impl Decimal {
     pub fn restore<S: Simd, T: Number>(
         self,
         simd: S,
-        mapping: &Mapping,
+        least: u64,
+        divisor: u64,
         codes: &[u64],
         out: &mut [T],
     ) {
-        let (least, divisor) = (i64::from_key(mapping.least) as f64, mapping.divisor as f64);
+        let (origin, step) = (i64::from_key(least) as f64, divisor as f64);
         let high = S::f64s::splat(simd, 1.0 / self.scale);
         let low = high.mul_add(-self.scale, 1.0) / self.scale;
 
@@ -86,7 +87,7 @@ impl Decimal {
         for (codes, out) in code_vectors.by_ref().zip(out_vectors.by_ref()) {
             let biased: S::f64s =
                 (S::u64s::from_slice(simd, codes) | TWO_TO_52.to_bits()).bitcast();
-            let units = (biased - TWO_TO_52) * divisor + least;
+            let units = (biased - TWO_TO_52) * step + origin;
             let quotients =
                 if is_modern(simd) { units.mul_add(high, units * low) } else { units / self.scale };
             if self.via_single {
@@ -96,7 +97,8 @@ impl Decimal {
             }
         }
         for (&code, value) in code_vectors.remainder().iter().zip(out_vectors.into_remainder()) {
-            *value = T::from_key(mapping.key_of(code, T::TYPE));
+            let units = i64::from_key(least.wrapping_add(code.wrapping_mul(divisor)));
+            *value = T::from_key(self.key_of(units as f64, T::TYPE));
         }
     }
 }

@@ -4,9 +4,8 @@
 //! counts only the numbers of units that have no more significant digits than the chunk allows, so
 //! steps stay short at every magnitude, and order is kept.
 
-use super::Mapping;
 use super::decimal::Decimal;
-use crate::error::ensure;
+use crate::base::error::ensure;
 use crate::{Number, Result};
 
 pub(super) const MOST_DIGITS: u8 = 13;
@@ -61,8 +60,8 @@ impl Digits {
     }
 
     #[inline(always)]
-    pub fn restore<T: Number>(self, mapping: &Mapping, codes: &[u64], out: &mut [T]) {
-        let (least, divisor) = (i64::from_key(mapping.least) as f64, mapping.divisor as f64);
+    pub fn restore<T: Number>(self, least: u64, divisor: u64, codes: &[u64], out: &mut [T]) {
+        let (least, divisor) = (i64::from_key(least) as f64, divisor as f64);
         for (value, &code) in out.iter_mut().zip(codes) {
             let code = f64::from_bits(ROUNDER.to_bits().wrapping_add(code)) - ROUNDER;
             *value = T::from_f64(self.decimal.value_of(self.units_of(code * divisor + least)));

@@ -1,17 +1,11 @@
 //! Finding and removing a common divisor without dividing.
 
 use crate::SimdPath;
+use crate::base::number::gcd;
 use crate::simd::dispatch;
 
 /// Values checked at once before the divisor is revised.
 const STRIDE: usize = 256;
-
-pub(crate) fn gcd(mut a: u64, mut b: u64) -> u64 {
-    while b != 0 {
-        (a, b) = (b, a % b);
-    }
-    a
-}
 
 /// Division of exact multiples by a multiplication (Granlund and Montgomery, 1994).
 #[derive(Clone, Copy)]

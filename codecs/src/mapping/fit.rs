@@ -6,9 +6,11 @@ use alloc::vec::Vec;
 use super::float_form::{self, Choice};
 use super::project::{hide_exceptions, project};
 use super::{Decimal, Digits, Form, Mapping, divisor, patches, ranks, sample};
-use crate::encoder::{Input, split};
+use crate::base::NumberType;
+use crate::input::{Input, split};
+use crate::schemes::entropy;
 use crate::simd::{dispatch, extremes};
-use crate::{Level, NumberType, Result, Workspace, entropy};
+use crate::{Level, Result, SimdPath, Workspace};
 
 /// Ranks cost a look-up for each value, so they must save this many hundredths.
 const RANK_SAVING: usize = 8;
@@ -27,22 +29,30 @@ pub(crate) struct Mapped {
     pub decimal: Option<Decimal>,
 }
 
-/// Maps the keys in the way that looks smallest.
-pub(crate) fn map(input: Input, try_ranks: bool, workspace: &mut Workspace) -> Result<Mapped> {
+/// Gives the stored form of a dictionary's ascending keys.
+pub(crate) type StoreDictionary = fn(&[u64], NumberType, Level, &mut Workspace) -> Result<Vec<u8>>;
+
+/// Maps the keys in the way that looks smallest. Ranks are tried only with `store_dictionary`.
+pub(crate) fn map(
+    input: Input,
+    store_dictionary: Option<StoreDictionary>,
+    workspace: &mut Workspace,
+) -> Result<Mapped> {
     let Input { keys, number_type, options, .. } = input;
     let (level, simd) = (options.level, workspace.scratch.simd);
     let mut choices = match number_type {
         NumberType::F32 | NumberType::F64 => float_form::choose(keys, number_type, level, simd),
         _ => vec![Choice { form: Form::Keys, correcting: false }],
     };
-    let mapped = apply(choices.remove(0), input, workspace)?;
+    let mapped = apply(choices.remove(0), input, workspace);
     let mut others = Vec::new();
-    if try_ranks
+    if let Some(store_dictionary) = store_dictionary
         && ranks::may_pay(&mapped.codes, matches!(mapped.mapping.form, Form::Digits(_)))
         && let Some((dictionary, ranks)) = ranks::rank(keys, number_type)
     {
-        let ranked =
-            finish(Form::Ranks(dictionary), ranks, Vec::new(), number_type, level, workspace)?;
+        let stored =
+            store_dictionary(&dictionary.keys(number_type), number_type, level, workspace)?;
+        let ranked = finish(Form::Ranks(dictionary), ranks, Vec::new(), number_type, &stored, simd);
         others.push(Mapped { decimal: mapped.decimal, ..ranked });
     }
     if level != Level::Smallest {
@@ -52,7 +62,7 @@ pub(crate) fn map(input: Input, try_ranks: bool, workspace: &mut Workspace) -> R
         return Ok(others.pop().filter(pays).unwrap_or(mapped));
     }
     for choice in choices {
-        others.push(apply(choice, input, workspace)?);
+        others.push(apply(choice, input, workspace));
     }
     others.retain(|other| 100 * other.estimated_bits() < CLOSE_CALL * mapped.estimated_bits());
     if others.is_empty() {
@@ -68,9 +78,8 @@ pub(crate) fn map(input: Input, try_ranks: bool, workspace: &mut Workspace) -> R
     Ok(others.into_iter().map(sized).fold(first, smaller).1)
 }
 
-fn apply(choice: Choice, input: Input, workspace: &mut Workspace) -> Result<Mapped> {
-    let (Choice { form, correcting }, Input { keys, page_lens, number_type, options }) =
-        (choice, input);
+fn apply(choice: Choice, input: Input, workspace: &mut Workspace) -> Mapped {
+    let (Choice { form, correcting }, Input { keys, page_lens, number_type, .. }) = (choice, input);
     let (mut integers, misses) = project(&form, keys, number_type, workspace.scratch.simd);
     let mut patches = Vec::new();
     if let Some(misses) = misses {
@@ -79,34 +88,26 @@ fn apply(choice: Choice, input: Input, workspace: &mut Workspace) -> Result<Mapp
             patches.push(patches::write(keys, misses, correcting, &mut workspace.scratch));
         }
     }
-    finish(form, integers, patches, number_type, options.level, workspace)
+    finish(form, integers, patches, number_type, &[], workspace.scratch.simd)
 }
 
 /// Maps `keys` with no form and no patches.
-pub(crate) fn map_plainly(
-    keys: &[u64],
-    number_type: NumberType,
-    workspace: &mut Workspace,
-) -> Result<Mapped> {
-    finish(Form::Keys, keys.to_vec(), Vec::new(), number_type, Level::Fast, workspace)
+pub(crate) fn map_plainly(keys: &[u64], number_type: NumberType, simd: SimdPath) -> Mapped {
+    finish(Form::Keys, keys.to_vec(), Vec::new(), number_type, &[], simd)
 }
 
 /// Maps `keys` to the bits of their values.
-pub(crate) fn map_to_bits(
-    keys: &[u64],
-    number_type: NumberType,
-    workspace: &mut Workspace,
-) -> Result<Mapped> {
+pub(crate) fn map_to_bits(keys: &[u64], number_type: NumberType) -> Mapped {
     let mapping =
         Mapping { form: Form::Bits, least: 0, divisor: 1, greatest_code: 0, patched: false };
     let codes = keys.iter().map(|&key| number_type.bits_of_key(key)).collect();
-    Ok(Mapped {
-        header: mapping.write(number_type, Level::Fast, workspace)?,
+    Mapped {
+        header: mapping.write(number_type, &[]),
         mapping,
         codes,
         patches: Vec::new(),
         decimal: None,
-    })
+    }
 }
 
 impl Mapped {
@@ -126,10 +127,9 @@ fn finish(
     mut integers: Vec<u64>,
     patches: Vec<Vec<u8>>,
     number_type: NumberType,
-    level: Level,
-    workspace: &mut Workspace,
-) -> Result<Mapped> {
-    let simd = workspace.scratch.simd;
+    dictionary: &[u8],
+    simd: SimdPath,
+) -> Mapped {
     let (least, greatest) = dispatch!(simd, |_simd| extremes(&integers));
     let least = least.min(greatest);
     let divisor = divisor::reduce(&mut integers, least, greatest, simd);
@@ -144,6 +144,6 @@ fn finish(
     };
     let mapping =
         Mapping { form, least, divisor, greatest_code: (greatest - least) / divisor, patched };
-    let header = mapping.write(number_type, level, workspace)?;
-    Ok(Mapped { mapping, header, codes: integers, patches, decimal })
+    let header = mapping.write(number_type, dictionary);
+    Mapped { mapping, header, codes: integers, patches, decimal }
 }

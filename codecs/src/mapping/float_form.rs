@@ -8,8 +8,9 @@ use super::patches::Patch;
 use super::project::{hide_exceptions, nearest_single, project};
 use super::sample::{self, WINDOW};
 use super::{Decimal, Digits, Form};
+use crate::base::NumberType;
 use crate::pack::bits::bit_width;
-use crate::{Level, NumberType, SimdPath};
+use crate::{Level, SimdPath};
 
 /// The position and key of an exception whose key is new to its page, and of one whose key is not.
 const NEW_EXCEPTION_BITS: usize = 80;

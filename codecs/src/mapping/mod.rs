@@ -14,6 +14,8 @@
 //! varint  divisor
 //! varint  greatest code
 //! ```
+//!
+//! It may import from `input`, `schemes` and all below them.
 
 mod decimal;
 mod digits;
@@ -23,22 +25,22 @@ mod float_form;
 pub(crate) mod patches;
 mod project;
 mod ranks;
+mod restore;
 mod sample;
 
 use alloc::vec::Vec;
 
-use fearless_simd::Simd;
+pub(crate) use fit::{Mapped, StoreDictionary, map, map_plainly, map_to_bits};
+pub(crate) use restore::restore;
 
-pub(crate) use fit::{Mapped, map, map_plainly, map_to_bits};
-
-use crate::error::ensure;
-use crate::number::SIGN;
-use crate::wire::{Cursor, put_signed, put_varint, unzigzag};
-use crate::{Error, Level, Number, NumberType, Result, Workspace};
+use crate::base::NumberType;
+use crate::base::error::ensure;
+use crate::base::number::SIGN;
+use crate::base::wire::{Cursor, put_signed, put_varint};
+use crate::{Error, Number, Result};
 pub(crate) use decimal::Decimal;
 use digits::Digits;
-pub(crate) use divisor::gcd;
-use ranks::Dictionary;
+pub(crate) use ranks::Dictionary;
 
 const PATCHED: u8 = 128;
 
@@ -78,7 +80,7 @@ impl Form {
 
 /// How the codes of a chunk stand for its values.
 #[derive(Clone, Debug)]
-pub struct Mapping {
+pub(crate) struct Mapping {
     form: Form,
     least: u64,
     pub(crate) divisor: u64,
@@ -103,12 +105,8 @@ impl Mapping {
         self.least.wrapping_add(code.wrapping_mul(self.divisor))
     }
 
-    fn write(
-        &self,
-        number_type: NumberType,
-        level: Level,
-        workspace: &mut Workspace,
-    ) -> Result<Vec<u8>> {
+    /// `dictionary` is the stored form of the one that ranks index.
+    fn write(&self, number_type: NumberType, dictionary: &[u8]) -> Vec<u8> {
         let patched = if self.patched { PATCHED } else { 0 };
         let mut out = Vec::new();
         match &self.form {
@@ -121,15 +119,15 @@ impl Mapping {
             Form::Digits(Digits { decimal, count, .. }) => {
                 out.extend([patched | (6 + u8::from(decimal.via_single)), decimal.exponent, *count])
             }
-            Form::Ranks(dictionary) => {
+            Form::Ranks(_) => {
                 out.push(patched | 4);
-                dictionary.write(number_type, level, workspace, &mut out)?;
+                out.extend_from_slice(dictionary);
             }
         }
         put_signed(&mut out, (self.least ^ self.origin(number_type)) as i64);
         put_varint(&mut out, self.divisor);
         put_varint(&mut out, self.greatest_code);
-        Ok(out)
+        out
     }
 
     /// The integer that stands for zero, near which `least` is short to write.
@@ -141,19 +139,19 @@ impl Mapping {
         }
     }
 
-    /// `workspace` is needed only for a dictionary, so one that is `None` forbids ranks.
+    /// Without `read_dictionary`, ranks are forbidden.
     pub(crate) fn read<T: Number>(
         input: &mut Cursor,
-        workspace: Option<&mut Workspace>,
+        read_dictionary: Option<impl FnOnce(&mut Cursor) -> Result<Dictionary>>,
     ) -> Result<Self> {
         let tag = input.byte()?;
-        let form = match (tag & !PATCHED, T::TYPE, workspace) {
+        let form = match (tag & !PATCHED, T::TYPE, read_dictionary) {
             (0, ..) => Form::Keys,
             (1, NumberType::F64, _) => Form::Singles,
             (form @ (2 | 3), NumberType::F32 | NumberType::F64, _) => {
                 Form::Decimal(Decimal::new(input.byte()?, form == 3)?)
             }
-            (4, _, Some(workspace)) => Form::Ranks(Dictionary::read::<T>(input, workspace)?),
+            (4, _, Some(read_dictionary)) => Form::Ranks(read_dictionary(input)?),
             (5, ..) => Form::Bits,
             (form @ (6 | 7), NumberType::F32 | NumberType::F64, _) => {
                 Form::Digits(Digits::new(Decimal::new(input.byte()?, form == 7)?, input.byte()?)?)
@@ -169,45 +167,5 @@ impl Mapping {
             greatest_code.checked_mul(divisor).and_then(|span| span.checked_add(mapping.least));
         ensure(greatest.is_some(), "a mapping's codes pass 64 bits")?;
         Ok(mapping)
-    }
-}
-
-/// Turns `codes` back into values, adding the zigzagged `corrections` to their keys.
-#[inline(always)]
-pub(crate) fn restore<S: Simd, T: Number>(
-    simd: S,
-    mapping: &Mapping,
-    codes: &[u64],
-    corrections: Option<&[u16]>,
-    out: &mut [T],
-) {
-    match &mapping.form {
-        Form::Decimal(decimal) if matches!(T::TYPE, NumberType::F32 | NumberType::F64) => {
-            decimal.restore(simd, mapping, codes, out)
-        }
-        Form::Digits(digits) if matches!(T::TYPE, NumberType::F32 | NumberType::F64) => {
-            digits.restore(mapping, codes, out)
-        }
-        Form::Singles if T::TYPE == NumberType::F64 => {
-            restore_each(codes, out, |code| {
-                Form::Singles.key_of(mapping.integer_of(code), T::TYPE)
-            });
-        }
-        Form::Ranks(dictionary) => dictionary.look_up(codes, out),
-        Form::Bits => restore_each(codes, out, |code| T::TYPE.key_of_bits(code)),
-        _ if mapping.divisor == 1 => {
-            restore_each(codes, out, |code| mapping.least.wrapping_add(code))
-        }
-        _ => restore_each(codes, out, |code| mapping.integer_of(code)),
-    }
-    for (value, &correction) in out.iter_mut().zip(corrections.unwrap_or_default()) {
-        *value = T::from_key(value.to_key().wrapping_add_signed(unzigzag(correction.into())));
-    }
-}
-
-#[inline(always)]
-fn restore_each<T: Number>(codes: &[u64], out: &mut [T], key_of: impl Fn(u64) -> u64) {
-    for (value, &code) in out.iter_mut().zip(codes) {
-        *value = T::from_key(key_of(code));
     }
 }

@@ -12,13 +12,14 @@
 
 use alloc::vec::Vec;
 
-use crate::error::ensure;
+use crate::Result;
+use crate::base::Mask;
+use crate::base::error::ensure;
+use crate::base::wire::{Cursor, put_section, put_varint, zigzag};
+use crate::base::workspace::Scratch;
 use crate::pack::blocks;
 use crate::pack::fixed::{self, Fixed};
 use crate::simd::dispatch;
-use crate::wire::{Cursor, put_section, put_varint, zigzag};
-use crate::workspace::Scratch;
-use crate::{Mask, Result};
 
 /// What a value needs beyond its code.
 #[derive(Clone, Copy, PartialEq, Eq)]

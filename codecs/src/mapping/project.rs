@@ -5,8 +5,9 @@ use alloc::vec::Vec;
 
 use super::patches::Patch;
 use super::{Decimal, Digits, Form};
+use crate::base::NumberType;
 use crate::simd::dispatch;
-use crate::{Number, NumberType, SimdPath};
+use crate::{Number, SimdPath};
 
 /// The integer nearest to each key under `form` and, unless all are exact, what each misses by.
 pub(super) fn project(

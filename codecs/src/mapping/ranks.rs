@@ -2,15 +2,14 @@
 //! of a converter after calibration.
 //!
 //! The dictionary is itself a chunk of numbers, without ranks: a varint count of keys, a `u8` codec,
-//! a section for its header, and a section for each page.
+//! a section for its header, and a section for each page. So the encoder and the decoder, which stand
+//! above the mapping, hand it the means to store and to read one.
 
 use alloc::vec;
 use alloc::vec::Vec;
 
-use crate::encoder::encode_dictionary;
-use crate::error::ensure;
-use crate::wire::{Cursor, put_section, put_varint};
-use crate::{CHUNK_LEN, Codec, Decoder, Level, Number, NumberType, PAGE_LEN, Result, Workspace};
+use crate::Number;
+use crate::base::NumberType;
 
 const SAMPLES: usize = 1024;
 
@@ -83,31 +82,11 @@ impl Dictionary {
         }
     }
 
-    pub fn write(
-        &self,
-        number_type: NumberType,
-        level: Level,
-        workspace: &mut Workspace,
-        out: &mut Vec<u8>,
-    ) -> Result<()> {
-        let keys: Vec<u64> = self.0.iter().map(|&bits| number_type.key_of_bits(bits)).collect();
-        let encoded = encode_dictionary(&keys, number_type, level, workspace)?;
-        put_varint(out, keys.len() as u64);
-        out.push(encoded.codec.id());
-        put_section(out, &encoded.header);
-        encoded.pages.iter().for_each(|page| put_section(out, page));
-        Ok(())
+    pub fn of<T: Number>(values: Vec<T>) -> Self {
+        Self(values.into_iter().map(T::to_word).collect())
     }
 
-    pub fn read<T: Number>(input: &mut Cursor, workspace: &mut Workspace) -> Result<Self> {
-        let mut values = vec![T::default(); input.count(CHUNK_LEN)?];
-        ensure(!values.is_empty(), "a dictionary is empty")?;
-        let decoder = Decoder::<T>::open(Codec::from_id(input.byte()?)?, input.section()?, None)?;
-        let work = workspace.scratch.work;
-        for page in values.chunks_mut(PAGE_LEN) {
-            decoder.decode(input.section()?, page, workspace)?;
-        }
-        workspace.scratch.work = work;
-        Ok(Self(values.into_iter().map(T::to_word).collect()))
+    pub fn keys(&self, number_type: NumberType) -> Vec<u64> {
+        self.0.iter().map(|&bits| number_type.key_of_bits(bits)).collect()
     }
 }

@@ -2,10 +2,10 @@
 
 use alloc::vec::Vec;
 
-use super::divisor::gcd;
+use crate::base::number::gcd;
+use crate::base::wire::zigzag;
 use crate::pack::BLOCK;
 use crate::pack::bits::bit_width;
-use crate::wire::zigzag;
 
 /// A block of deltas and the value before it.
 pub(super) const WINDOW: usize = BLOCK + 1;

@@ -9,7 +9,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::u8x64;
 use fearless_simd::x86::Avx512;
 
-use super::kernels::Widths;
+use super::Widths;
 use crate::simd::Lane;
 
 #[inline(always)]

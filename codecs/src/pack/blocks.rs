@@ -17,13 +17,13 @@ use fearless_simd::prelude::*;
 use fearless_simd::u8x16;
 
 use super::bits::{BitWriter, bit_width, low_bits, read_word};
-use super::kernels::{Widths, pack, payload_len, unpack};
+use super::kernels::{pack, payload_len, unpack};
 use super::palette::{self, MOST_WIDTHS, header_bits};
-use super::{BLOCK, PAGE_BLOCKS};
+use super::{BLOCK, PAGE_BLOCKS, Widths};
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
+use crate::base::wire::{Cursor, put_varint};
 use crate::simd::Lane;
-use crate::wire::{Cursor, put_varint};
 
 /// A run costs about two bytes, which is what this many headers cost.
 const SHORTEST_RUN: usize = 8;

@@ -6,8 +6,8 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use crate::codec::{Chunk, Pages};
-use crate::wire::Cursor;
+use crate::base::NumberType;
+use crate::base::wire::Cursor;
 use crate::{Error, Result};
 
 /// Which of a paper's two coders wrote a page.
@@ -18,22 +18,22 @@ pub(crate) enum Coder {
 }
 
 impl Coder {
-    /// Has `encode` append each page, with each coder that might suit it.
-    pub fn encode_pages(chunk: Chunk, mut encode: impl FnMut(Self, &[u64], &mut Vec<u8>)) -> Pages {
-        Pages::separately(chunk.pages, |words, out| {
-            let mut page_by = |coder| {
-                let mut page = vec![coder as u8];
-                encode(coder, words, &mut page);
-                page
-            };
-            *out = page_by(Self::Values);
-            if !chunk.number_type.is_float() {
-                let timestamps = page_by(Self::Timestamps);
-                if timestamps.len() <= out.len() {
-                    *out = timestamps;
-                }
-            }
-        })
+    /// The smallest page that `encode` appends, with each coder that might suit `number_type`.
+    pub fn best_page(
+        number_type: NumberType,
+        mut encode: impl FnMut(Self, &mut Vec<u8>),
+    ) -> Vec<u8> {
+        let mut page_by = |coder| {
+            let mut page = vec![coder as u8];
+            encode(coder, &mut page);
+            page
+        };
+        let values = page_by(Self::Values);
+        if number_type.is_float() {
+            return values;
+        }
+        let timestamps = page_by(Self::Timestamps);
+        if timestamps.len() <= values.len() { timestamps } else { values }
     }
 
     /// The coder of `page`, and the bytes that it wrote.

@@ -5,13 +5,13 @@
 use alloc::vec::Vec;
 
 use super::bits::{bit_width, read_bits};
-use super::kernels::{Widths, pack, unpack};
-use super::{BLOCK, PAGE_BLOCKS};
+use super::kernels::{pack, unpack};
+use super::{BLOCK, PAGE_BLOCKS, Widths};
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
+use crate::base::wire::{Cursor, put_varint};
+use crate::base::workspace::Scratch;
 use crate::simd::{Lane, dispatch, extremes, with_lane};
-use crate::wire::{Cursor, put_varint};
-use crate::workspace::Scratch;
 
 /// Appends at most a page of `values`.
 pub(crate) fn write(values: &[u64], scratch: &mut Scratch, out: &mut Vec<u8>) {

@@ -6,7 +6,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{u8x16, u8x32, u32x8};
 
 use super::bits::{low_bits, read_bits};
-use super::{BLOCK, PAGE_BLOCKS};
+use super::{BLOCK, Widths};
 use crate::simd::{Lane, is_modern};
 
 /// Bytes behind the payload that a whole-vector load or store may touch.
@@ -14,9 +14,6 @@ const PADDING: usize = 64;
 
 /// The widest value that lies within four bytes at every bit offset.
 const WIDEST_SHUFFLED: usize = 25;
-
-/// A width for each block of a page. Entries past the last block must be zero.
-pub(super) type Widths = [u8; PAGE_BLOCKS];
 
 /// The bytes that blocks of these widths fill.
 #[inline(always)]

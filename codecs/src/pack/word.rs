@@ -2,10 +2,11 @@
 
 use alloc::vec::Vec;
 
-use crate::error::ensure;
+use crate::base::NumberType;
+use crate::base::error::ensure;
+use crate::base::wire::Cursor;
 use crate::pack::bits::{bit_width, low_bits, read_bits, read_word};
-use crate::wire::Cursor;
-use crate::{Error, NumberType, Result};
+use crate::{Error, Result};
 
 /// The bytes needed to write `word`: none for zero.
 #[inline(always)]

@@ -2,10 +2,10 @@
 
 use alloc::boxed::Box;
 
-use crate::codec::{Chunk, PageReader, Pages, Scheme};
+use crate::base::wire::Cursor;
+use crate::base::workspace::Scratch;
 use crate::pack::fixed::{self, Fixed};
-use crate::wire::Cursor;
-use crate::workspace::Scratch;
+use crate::scheme::{Chunk, PageReader, Pages, Scheme};
 use crate::{Result, SimdPath};
 
 pub(crate) struct BitPack;

@@ -22,10 +22,10 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use crate::Result;
-use crate::codec::{Chunk, PageReader, Pages, Scheme};
-use crate::wire::Cursor;
-use crate::word::{ByteReader, byte_width, headroom_model, put_bytes, read_headroom};
-use crate::workspace::Scratch;
+use crate::base::wire::Cursor;
+use crate::base::workspace::Scratch;
+use crate::pack::word::{ByteReader, byte_width, headroom_model, put_bytes, read_headroom};
+use crate::scheme::{Chunk, PageReader, Pages, Scheme};
 
 const TABLE_LEN: usize = 1024;
 const BY_STEP: u8 = 8;

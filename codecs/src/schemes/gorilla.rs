@@ -2,7 +2,7 @@
 //! its delta of deltas, and a value is its XOR with the one before.
 //!
 //! The model is a `u8`: the bits of a word that the type leaves unused. A page is its
-//! [coder](crate::coder), the first word in 64 bits, and then for each other word:
+//! [coder](crate::pack::coder), the first word in 64 bits, and then for each other word:
 //!
 //! ```text
 //! timestamps                              values
@@ -26,12 +26,12 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use crate::Result;
-use crate::codec::{Chunk, PageReader, Pages, Scheme};
-use crate::coder::Coder;
-use crate::error::ensure;
+use crate::base::error::ensure;
+use crate::base::workspace::Scratch;
 use crate::pack::bits::{BitWriter, low_bits};
-use crate::word::{BitReader, headroom_model, read_headroom};
-use crate::workspace::Scratch;
+use crate::pack::coder::Coder;
+use crate::pack::word::{BitReader, headroom_model, read_headroom};
+use crate::scheme::{Chunk, PageReader, Pages, Scheme};
 
 /// The bits after each number of leading ones.
 const RANGE_BITS: [u32; 5] = [0, 7, 9, 12, 32];
@@ -46,12 +46,14 @@ impl Scheme for Gorilla {
 
     fn encode(&self, chunk: Chunk, _scratch: &mut Scratch) -> Result<Pages> {
         let headroom = headroom_model(chunk.number_type);
-        let pages = Coder::encode_pages(chunk, |coder, words, out| {
-            out.extend(words[0].to_le_bytes());
-            match coder {
-                Coder::Timestamps => encode_timestamps(words, out),
-                Coder::Values => encode_values(words, headroom.into(), out),
-            }
+        let pages = Pages::separately(chunk.pages, |words, page| {
+            *page = Coder::best_page(chunk.number_type, |coder, out| {
+                out.extend(words[0].to_le_bytes());
+                match coder {
+                    Coder::Timestamps => encode_timestamps(words, out),
+                    Coder::Values => encode_values(words, headroom.into(), out),
+                }
+            });
         });
         Ok(Pages { model: vec![headroom], ..pages })
     }

@@ -6,15 +6,15 @@
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use crate::codec::{Chunk, PageReader, Pages, Scheme};
-use crate::error::ensure;
-use crate::mask::Mask;
+use crate::Result;
+use crate::base::error::ensure;
+use crate::base::wire::{Cursor, put_varint};
+use crate::base::workspace::Scratch;
+use crate::base::{KeySet, Mask};
 use crate::pack::blocks;
 use crate::pack::fixed::{self, Fixed};
+use crate::scheme::{Chunk, PageReader, Pages, Scheme};
 use crate::simd::dispatch;
-use crate::wire::{Cursor, put_varint};
-use crate::workspace::Scratch;
-use crate::{KeySet, Result};
 
 /// A run this short is filled by one fixed-size store, which the next run overwrites in part.
 const SHORT_RUN: usize = 16;

@@ -2,6 +2,8 @@
 //!
 //! A kernel is written once, generic over [`fearless_simd::Simd`], and marked `#[inline(always)]`
 //! so that it is compiled with the CPU features of the [`dispatch!`] arm it lands in.
+//!
+//! It imports nothing from the rest of the crate.
 
 mod lane;
 mod path;

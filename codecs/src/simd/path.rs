@@ -4,8 +4,6 @@ use fearless_simd::Level;
 #[cfg(target_arch = "x86_64")]
 use fearless_simd::x86::{Avx2, Avx512, Sse2};
 
-use crate::{Error, Result};
-
 const NAMES_FASTEST_FIRST: [&str; 3] = ["avx512", "avx2", "portable"];
 
 #[cfg(target_arch = "x86_64")]
@@ -55,20 +53,20 @@ impl SimdPath {
         }
     }
 
-    /// The path that `TIMEPACK_SIMD` names, or the fastest if it is unset or empty.
-    pub fn from_env() -> Result<Self> {
+    /// [`SimdPath::from_env`], with the reason for a failure as text.
+    pub(crate) fn requested() -> Result<Self, &'static str> {
         #[cfg(feature = "std")]
         if let Some(name) = std::env::var_os("TIMEPACK_SIMD").filter(|name| !name.is_empty()) {
-            return name.to_str().and_then(Self::from_name).ok_or(Error::InvalidArgument(
+            return name.to_str().and_then(Self::from_name).ok_or(
                 "TIMEPACK_SIMD must be avx512, avx2 or portable, and one that this CPU has",
-            ));
+            );
         }
-        Self::available().next().ok_or(Error::InvalidArgument("this CPU has no usable SIMD path"))
+        Self::available().next().ok_or("this CPU has no usable SIMD path")
     }
 
     #[expect(clippy::expect_used, reason = "the portable path needs only the target's baseline")]
     fn detect() -> Self {
-        Self::from_env().ok().or_else(|| Self::available().next()).expect("a portable path")
+        Self::requested().ok().or_else(|| Self::available().next()).expect("a portable path")
     }
 }
 

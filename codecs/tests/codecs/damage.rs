@@ -1,6 +1,7 @@
 //! Damaged bytes may give wrong numbers, which checksums catch, but never a panic.
 
-use timepack_codecs::{Codec, Decoder, KeySet, Mask, Number, Result, SimdPath, Workspace, encode};
+use timepack_codecs::internal::{KeySet, Mask};
+use timepack_codecs::{Codec, Decoder, Number, Result, SimdPath, Workspace, encode};
 
 use crate::series::{Shape, words};
 use crate::suite::with_codec;
@@ -90,7 +91,7 @@ fn integers() {
 
 #[test]
 fn curves() {
-    sweep(&crate::neats::curves(LEN, 37));
+    sweep(&crate::schemes::neats::curves(LEN, 37));
 }
 
 #[test]

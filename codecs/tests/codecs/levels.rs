@@ -1,8 +1,7 @@
 //! What each level chooses, and what the choice promises.
 
-use timepack_codecs::{
-    CHUNK_LEN, Codec, Decoder, Encoded, KeySet, Level, Number, PAGE_LEN, Workspace,
-};
+use timepack_codecs::internal::KeySet;
+use timepack_codecs::{CHUNK_LEN, Codec, Decoder, Encoded, Level, Number, PAGE_LEN, Workspace};
 
 use crate::series::{Random, SHAPES, Shape, words};
 use crate::suite::{at_level, bits_per_value, check, full_pages};

@@ -2,12 +2,12 @@
 
 use half::f16;
 use proptest::prelude::*;
+use timepack_codecs::internal::encode_neats_l;
 use timepack_codecs::{
     Codec, Decoder, EncodeOptions, Encoded, Error, Level, Number, SimdPath, Workspace, encode,
-    encode_neats_l,
 };
 
-use crate::neats::curves;
+use crate::schemes::neats::curves;
 use crate::series::{Random, Shape, page_lens, seeded, shape, words};
 use crate::suite::{at_level, check_stored, full_pages, keys, with_codec};
 

@@ -1,8 +1,9 @@
 //! Masks and key sets against naive versions.
 
 use proptest::prelude::*;
-use timepack_codecs::wire::Cursor;
-use timepack_codecs::{KeySet, Mask, PAGE_LEN};
+use timepack_codecs::PAGE_LEN;
+use timepack_codecs::internal::wire::Cursor;
+use timepack_codecs::internal::{KeySet, Mask};
 
 use crate::series::seeded;
 

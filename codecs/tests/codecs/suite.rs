@@ -1,8 +1,9 @@
 //! What every codec must do, for any values, on every SIMD path.
 
+use timepack_codecs::internal::{KeySet, Mask, PageStats, Sum};
 use timepack_codecs::{
-    Codec, Decoder, EncodeOptions, Encoded, Error, KeySet, Level, Mask, Number, PAGE_LEN,
-    PageStats, SimdPath, Sum, Workspace, encode,
+    Codec, Decoder, EncodeOptions, Encoded, Error, Level, Number, PAGE_LEN, SimdPath, Workspace,
+    encode,
 };
 
 use crate::series::Random;

@@ -34,8 +34,8 @@ use super::frame::{FRAME_LEN, FrameBytes, FrameCoder};
 use super::timestamps::Timestamps;
 use super::values::Values;
 use crate::Result;
-use crate::error::ensure;
-use crate::wire::Cursor;
+use crate::base::error::ensure;
+use crate::base::wire::Cursor;
 
 /// The bytes in a block.
 pub const BLOCK_BYTES: usize = 4096;

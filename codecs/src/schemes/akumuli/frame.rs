@@ -1,8 +1,8 @@
 //! What the two coders share: frames of flagged fields, built without a heap.
 
 use crate::Result;
-use crate::wire::Cursor;
-use crate::word::ByteReader;
+use crate::base::wire::Cursor;
+use crate::pack::word::ByteReader;
 
 pub(super) const FRAME_LEN: usize = 16;
 

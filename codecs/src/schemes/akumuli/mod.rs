@@ -1,7 +1,7 @@
 //! Akumuli's codecs, from its design document "Compression algorithms in Akumuli". They work in
 //! whole bytes on frames of 16, and keep so little state that every series can have an open block.
 //!
-//! A page is its [coder](crate::coder), the first word in 8 bytes, and frames of the other words.
+//! A page is its [coder](crate::pack::coder), the first word in 8 bytes, and frames of the other words.
 //! The last frame may be short. Within a frame, fields come in pairs behind one byte that holds a
 //! 4-bit flag for each, the first in its low half.
 //!
@@ -34,10 +34,10 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use crate::Result;
-use crate::codec::{Chunk, PageReader, Pages, Scheme};
-use crate::coder::Coder;
-use crate::wire::Cursor;
-use crate::workspace::Scratch;
+use crate::base::wire::Cursor;
+use crate::base::workspace::Scratch;
+use crate::pack::coder::Coder;
+use crate::scheme::{Chunk, PageReader, Pages, Scheme};
 use frame::{FRAME_LEN, FrameBytes, FrameCoder};
 use timestamps::Timestamps;
 use values::Values;
@@ -50,9 +50,11 @@ impl Scheme for Akumuli {
     }
 
     fn encode(&self, chunk: Chunk, _scratch: &mut Scratch) -> Result<Pages> {
-        Ok(Coder::encode_pages(chunk, |coder, words, out| match coder {
-            Coder::Timestamps => encode_page::<Timestamps>(words, out),
-            Coder::Values => encode_page::<Values>(words, out),
+        Ok(Pages::separately(chunk.pages, |words, page| {
+            *page = Coder::best_page(chunk.number_type, |coder, out| match coder {
+                Coder::Timestamps => encode_page::<Timestamps>(words, out),
+                Coder::Values => encode_page::<Values>(words, out),
+            });
         }))
     }
 

@@ -2,8 +2,8 @@
 
 use super::frame::{FRAME_LEN, Field, FrameBytes, FrameCoder, MARKER, read_pairs, take_marker};
 use crate::Result;
-use crate::wire::Cursor;
-use crate::word::byte_width;
+use crate::base::wire::Cursor;
+use crate::pack::word::byte_width;
 
 #[derive(Clone, Debug)]
 pub(super) struct Timestamps {

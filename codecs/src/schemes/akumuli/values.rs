@@ -2,8 +2,8 @@
 
 use super::frame::{Field, FrameBytes, FrameCoder, MARKER, read_pairs, take_marker};
 use crate::Result;
-use crate::wire::Cursor;
-use crate::word::{byte_width, trailing_zero_bytes};
+use crate::base::wire::Cursor;
+use crate::pack::word::{byte_width, trailing_zero_bytes};
 
 const TABLE_BITS: u32 = 7;
 const LOW_END_CUT: u32 = 8;

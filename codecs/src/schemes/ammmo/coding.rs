@@ -1,7 +1,7 @@
 //! The primitives: Table III's transforms, and Table II's codings of what they leave.
 
 use crate::pack::bits::low_bits;
-use crate::word::{byte_width, trailing_zero_bytes};
+use crate::pack::word::{byte_width, trailing_zero_bytes};
 
 /// The size of a residual that a coding cannot hold. Twice it still fits in a byte.
 pub(super) const UNFIT: u8 = 100;

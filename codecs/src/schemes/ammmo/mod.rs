@@ -3,7 +3,7 @@
 //!
 //! A scheme is one of six transforms and one of three [codings](coding). A [setting] of
 //! nine parameters names the four. The codecs differ only in how they [select] it, and
-//! share one decoder, which needs no network. A page is its [coder](crate::coder) and then
+//! share one decoder, which needs no network. A page is its [coder](crate::pack::coder) and then
 //!
 //! ```text
 //! timestamps  16 bytes  the first two
@@ -39,9 +39,9 @@ pub(crate) mod yardsticks;
 use alloc::boxed::Box;
 
 use crate::Result;
-use crate::codec::{Chunk, PageReader, Pages, Scheme};
-use crate::coder::Coder;
-use crate::workspace::Scratch;
+use crate::base::workspace::Scratch;
+use crate::pack::coder::Coder;
+use crate::scheme::{Chunk, PageReader, Pages, Scheme};
 use setting::Setting;
 use timeline::Timeline;
 
@@ -59,20 +59,20 @@ impl Scheme for Ammmo {
     }
 
     fn encode(&self, chunk: Chunk, scratch: &mut Scratch) -> Result<Pages> {
-        Ok(Coder::encode_pages(chunk, |coder, words, out| match coder {
-            Coder::Timestamps => timestamps::encode(words, out),
-            Coder::Values => {
-                let mut timeline = Timeline::new(words, scratch.simd);
-                let setting = match self {
-                    Self::Search => select::by_search(&timeline),
-                    Self::Lazy => Setting::LAZY,
-                    Self::Rules => select::by_rules(&mut timeline),
-                    Self::Network => {
-                        select::by_network(&timeline, chunk.options.ammmo_model.as_ref())
-                    }
-                };
-                values::encode(words, &mut timeline, setting, out)
-            }
+        Ok(Pages::separately(chunk.pages, |words, page| {
+            *page = Coder::best_page(chunk.number_type, |coder, out| match coder {
+                Coder::Timestamps => timestamps::encode(words, out),
+                Coder::Values => {
+                    let mut timeline = Timeline::new(words, scratch.simd);
+                    let setting = match self {
+                        Self::Search => select::by_search(&timeline),
+                        Self::Lazy => Setting::LAZY,
+                        Self::Rules => select::by_rules(&mut timeline),
+                        Self::Network => select::by_network(&timeline, chunk.tuning.weights),
+                    };
+                    values::encode(words, &mut timeline, setting, out)
+                }
+            });
         }))
     }
 

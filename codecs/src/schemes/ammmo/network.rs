@@ -22,8 +22,8 @@ use core::fmt;
 use super::coding::{Transform, nonzero_bytes};
 use super::setting::{CHOICES, Setting};
 use super::timeline::{BLOCK_LEN, Timeline};
+use crate::base::wire::zigzag;
 use crate::simd::dispatch;
-use crate::wire::zigzag;
 use crate::{Error, Result, SimdPath};
 
 /// The inputs, then the outputs of each layer.
@@ -51,6 +51,10 @@ impl AmmmoModel {
             return Err(Error::InvalidArgument("this is not a model that timepack-train wrote"));
         }
         Ok(Self(bytes.into()))
+    }
+
+    pub(crate) fn file(&self) -> &[u8] {
+        &self.0
     }
 }
 
@@ -100,8 +104,8 @@ pub fn inputs(timeline: &Timeline, start: usize) -> [f32; WIDTHS[0]] {
 }
 
 /// The likeliest value of each parameter.
-pub(super) fn choose(model: Option<&AmmmoModel>, inputs: &[f32], simd: SimdPath) -> Setting {
-    let file = model.map_or(&SHIPPED[..], |model| &model.0);
+pub(super) fn choose(model: Option<&[u8]>, inputs: &[f32], simd: SimdPath) -> Setting {
+    let file = model.unwrap_or(SHIPPED);
     let (first, rest) = file[MAGIC.len()..].split_at(layer_bytes(0));
     let (second, third) = rest.split_at(layer_bytes(1));
     let logits = dispatch!(simd, |_simd| {

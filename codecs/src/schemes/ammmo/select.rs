@@ -13,7 +13,7 @@
 
 use alloc::vec::Vec;
 
-use super::network::{self, AmmmoModel};
+use super::network;
 use super::setting::{CHOICES, Setting};
 use super::timeline::Timeline;
 
@@ -89,7 +89,7 @@ fn higher(held: (i64, Setting), challenger: (i64, Setting)) -> (i64, Setting) {
 
 /// Lets the network propose a setting for each sampled block, and holds a run-off on the sample
 /// between the winner of their vote and the proposals themselves.
-pub(super) fn by_network(timeline: &Timeline, model: Option<&AmmmoModel>) -> Setting {
+pub(super) fn by_network(timeline: &Timeline, model: Option<&[u8]>) -> Setting {
     let proposals = propose(timeline, model);
     let mut sample = timeline.blocks(timeline.block_starts(SAMPLED_BLOCKS));
     let winner = count_votes(&proposals);
@@ -97,7 +97,7 @@ pub(super) fn by_network(timeline: &Timeline, model: Option<&AmmmoModel>) -> Set
     candidates.min_by_key(|&setting| sample.data_size(setting)).unwrap_or(winner)
 }
 
-pub(super) fn propose(timeline: &Timeline, model: Option<&AmmmoModel>) -> Vec<Setting> {
+pub(super) fn propose(timeline: &Timeline, model: Option<&[u8]>) -> Vec<Setting> {
     let choose = |start| network::choose(model, &network::inputs(timeline, start), timeline.simd);
     timeline.block_starts(SAMPLED_BLOCKS).map(choose).collect()
 }

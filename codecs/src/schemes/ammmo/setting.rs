@@ -2,7 +2,7 @@
 
 use super::coding::{Coding, Transform};
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
 use crate::pack::bits::{bit_width, low_bits};
 
 /// How many values each parameter has: `majorMode`, `transType1` to `3`, `offByteShift1` to `3`,

@@ -4,9 +4,9 @@ use alloc::vec::Vec;
 
 use super::coding::Coding;
 use crate::Result;
+use crate::base::wire::{Cursor, unzigzag, zigzag};
 use crate::pack::bits::{BitWriter, low_bits};
-use crate::wire::{Cursor, unzigzag, zigzag};
-use crate::word::BitReader;
+use crate::pack::word::BitReader;
 
 const BITMASK: Coding = Coding::Bitmask { bits: 5, shift: 0 };
 const TRAILING_ZERO: Coding = Coding::TrailingZero { bits: 5 };

@@ -7,9 +7,9 @@ use super::coding::UNFIT;
 use super::setting::Setting;
 use super::timeline::{Pairing, Timeline};
 use crate::Result;
+use crate::base::wire::Cursor;
 use crate::pack::bits::{BitWriter, low_bits};
-use crate::wire::Cursor;
-use crate::word::{ByteReader, put_bytes};
+use crate::pack::word::{ByteReader, put_bytes};
 
 /// The only sub-mode that may be paired.
 const PAIR: usize = 1;

@@ -2,7 +2,7 @@
 
 use alloc::vec::Vec;
 
-use super::{FRACTION_BITS, Tick};
+use super::tick::{FRACTION_BITS, Tick};
 
 const SAMPLES: usize = 31;
 

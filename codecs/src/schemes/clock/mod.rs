@@ -22,40 +22,22 @@
 
 mod fit;
 mod page;
+mod tick;
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use crate::codec::{Chunk, PageReader, Pages, Scheme};
+use crate::base::wire::{put_signed, put_varint};
+use crate::base::workspace::Scratch;
+use crate::base::{KeySet, Mask};
 use crate::pack::fixed;
+use crate::scheme::{Chunk, PageReader, Pages, Scheme};
 use crate::simd::dispatch;
-use crate::wire::{put_signed, put_varint};
-use crate::workspace::Scratch;
-use crate::{KeySet, Mask, Result, SimdPath};
-use page::Page;
-
-const FRACTION_BITS: u32 = 32;
-
-/// The rows that one byte tells apart.
-const GROUP: usize = 256;
+use crate::{Result, SimdPath};
+use page::{GROUP, Page};
 
 /// With more pairs of run and range than this, decoding a page is quicker than searching it.
 const MOST_SEARCHES: usize = 256;
-
-#[derive(Clone, Copy)]
-struct Tick {
-    whole: u64,
-    fraction: u64,
-}
-
-impl Tick {
-    /// How far the beat has moved after `rows`.
-    #[inline(always)]
-    fn beat(self, rows: usize, phase: u64) -> u64 {
-        let carried = phase.wrapping_add(self.fraction.wrapping_mul(rows as u64)) >> FRACTION_BITS;
-        self.whole.wrapping_mul(rows as u64).wrapping_add(carried)
-    }
-}
 
 pub(crate) struct Clock;
 

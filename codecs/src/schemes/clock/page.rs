@@ -2,11 +2,15 @@
 
 use core::ops::Range;
 
-use super::{FRACTION_BITS, GROUP, Tick};
-use crate::error::ensure;
+use super::tick::{FRACTION_BITS, Tick};
+use crate::base::error::ensure;
+use crate::base::wire::Cursor;
+use crate::base::{KeySet, Mask};
 use crate::pack::fixed::Fixed;
-use crate::wire::Cursor;
-use crate::{Error, KeySet, Mask, Result};
+use crate::{Error, Result};
+
+/// The rows that one byte tells apart.
+pub(super) const GROUP: usize = 256;
 
 pub(super) struct Page<'a> {
     len: usize,

@@ -6,7 +6,7 @@ use fearless_simd::u64x8;
 use super::partition::{Partition, Shape, TOO_FEW_BITS, WINDOW};
 use super::plan::LONGEST_SPLIT;
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
 use crate::pack::bits::{low_bits, read_word};
 
 impl Partition<'_> {

@@ -26,15 +26,14 @@ mod plan;
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use crate::codec::{Chunk, PageReader, Pages, Scheme};
-use crate::error::ensure;
-use crate::mask::Mask;
+use crate::base::error::ensure;
+use crate::base::wire::{Cursor, put_varint};
+use crate::base::workspace::Scratch;
+use crate::base::{KeySet, Mask};
 use crate::pack::bits::{BitWriter, bit_width, read_bits};
+use crate::scheme::{Chunk, PageReader, Pages, Scheme};
 use crate::simd::dispatch;
-use crate::wire::{Cursor, put_varint};
-use crate::workspace::Scratch;
-use crate::{Error, KeySet, PAGE_LEN, Result, SimdPath};
-pub(crate) use partition::select_in_word;
+use crate::{Error, PAGE_LEN, Result, SimdPath};
 use partition::{Partition, Shape};
 
 const ROW_BITS: u32 = PAGE_LEN.ilog2();

@@ -2,8 +2,8 @@
 
 use core::ops::Range;
 
-use crate::error::ensure;
-use crate::pack::bits::{BitWriter, bit_width, low_bits, read_bits, read_word};
+use crate::base::error::ensure;
+use crate::pack::bits::{BitWriter, bit_width, low_bits, read_bits, read_word, select_in_word};
 use crate::{Error, Result};
 
 const EVEN_FIELD: u64 = 127;
@@ -182,18 +182,4 @@ impl<'a> Partition<'a> {
         };
         self.rows.start + index
     }
-}
-
-/// The position of the set bit that has `rank` set bits below it.
-#[inline(always)]
-pub(crate) fn select_in_word(mut word: u64, mut rank: u32) -> usize {
-    let mut position = 0;
-    for half in [32, 16, 8, 4, 2, 1] {
-        let below = (word & low_bits(half)).count_ones();
-        let skip = u32::from(rank >= below);
-        rank -= below * skip;
-        word >>= half * skip;
-        position += half * skip;
-    }
-    position as usize
 }

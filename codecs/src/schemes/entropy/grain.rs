@@ -6,7 +6,7 @@
 use alloc::vec::Vec;
 
 use super::coder::log2;
-use crate::mapping::gcd;
+use crate::base::number::gcd;
 
 const SAMPLES: usize = 384;
 

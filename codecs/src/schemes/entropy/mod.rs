@@ -30,28 +30,18 @@ mod predict;
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use crate::codec::{Chunk, PageReader, Pages, Scheme};
+use crate::base::wire::{Cursor, put_varint};
+use crate::base::workspace::Scratch;
+use crate::scheme::{Chunk, PageReader, Pages, Scheme};
 use crate::simd::dispatch;
-use crate::wire::{Cursor, put_varint};
-use crate::workspace::Scratch;
 use crate::{Result, SimdPath};
-use coder::{Fit, Reader};
+use coder::{Effort, Fit, Reader};
 use grain::Grain;
 use plan::{Plan, Residuals, Trials};
 use predict::Predictor;
 
 /// About what the opening of a page and the states of its lanes take.
 pub(crate) const PAGE_OVERHEAD: usize = 16;
-
-/// How hard to look for a coder.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Effort {
-    /// A few contexts, with small tables.
-    Quick,
-    /// A few contexts, with large tables: a forecast of what `Thorough` would find.
-    Trial,
-    Thorough,
-}
 
 pub(crate) struct Entropy {
     is_thorough: bool,

@@ -3,8 +3,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::Effort;
-use super::coder::Fit;
+use super::coder::{Effort, Fit};
 use super::grain::Grain;
 use super::predict::{Predictor, least_squares, recent};
 use crate::SimdPath;

@@ -6,8 +6,8 @@ use fearless_simd::{f64x8, u64x8};
 use super::kind::Kind;
 use super::real::{ROUNDER, exp2, power_of_two};
 use crate::PAGE_LEN;
+use crate::base::wire::{unzigzag, zigzag};
 use crate::pack::bits::bit_width;
-use crate::wire::{unzigzag, zigzag};
 
 /// No fragment's curve moves further than this from its first row.
 const REACH: f64 = (1u64 << 50) as f64;

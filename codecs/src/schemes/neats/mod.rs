@@ -39,15 +39,16 @@ use alloc::boxed::Box;
 pub(crate) use encode::approximate;
 pub(crate) use kind::Kind;
 
-use crate::codec::{Chunk, PageReader, Pages, Scheme};
+use crate::base::workspace::Scratch;
+use crate::base::{KeySet, Mask};
+use crate::scheme::{Chunk, PageReader, Pages, Scheme};
 use crate::simd::dispatch;
-use crate::workspace::Scratch;
-use crate::{Codec, KeySet, Mask, Result, SimdPath};
+use crate::{Result, SimdPath};
 use layout::Page;
 
 /// A member of the family. They differ only in how hard they search, and share one reader.
 pub(crate) struct Neats {
-    kinds: &'static [Kind],
+    pub kinds: &'static [Kind],
     /// Whether pairs of kind and width are chosen once, on a sample of the chunk.
     sampled: bool,
 }
@@ -56,17 +57,6 @@ pub(crate) const NEATS: Neats = Neats { kinds: Kind::WORKING_SET, sampled: false
 pub(crate) const LEATS: Neats = Neats { kinds: Kind::STRAIGHT, sampled: false };
 pub(crate) const SNEATS: Neats = Neats { kinds: Kind::WORKING_SET, sampled: true };
 pub(crate) const NEATS_ALL: Neats = Neats { kinds: Kind::ALL, sampled: false };
-
-/// The kinds that `codec` fits, if it is of this family.
-pub(crate) fn kinds_of(codec: Codec) -> Option<&'static [Kind]> {
-    let family = [
-        (Codec::NEATS, NEATS),
-        (Codec::LEATS, LEATS),
-        (Codec::SNEATS, SNEATS),
-        (Codec::NEATS_ALL, NEATS_ALL),
-    ];
-    family.into_iter().find(|member| member.0 == codec).map(|member| member.1.kinds)
-}
 
 impl Scheme for Neats {
     fn encode(&self, chunk: Chunk, scratch: &mut Scratch) -> Result<Pages> {

@@ -6,9 +6,10 @@ use core::ops::Range;
 use fearless_simd::Simd;
 
 use super::layout::{Page, Stored};
+use crate::Result;
+use crate::base::workspace::Scratch;
+use crate::base::{KeySet, Mask, Work};
 use crate::simd::{between, dispatch};
-use crate::workspace::Scratch;
-use crate::{KeySet, Mask, Result, Work};
 
 /// With more ranges than this, a walk over the fragments is quicker than a search for each.
 const MOST_SEARCHED_RANGES: usize = 16;

@@ -17,12 +17,12 @@ use alloc::vec::Vec;
 use fearless_simd::prelude::*;
 
 use super::transpose;
-use crate::error::ensure;
+use crate::base::error::ensure;
+use crate::base::wire::{self, Cursor};
+use crate::base::workspace::Scratch;
 use crate::pack::BLOCK;
 use crate::pack::bits::{BitWriter, bit_width, read_bits};
 use crate::simd::{Lane, dispatch, unzigzag};
-use crate::wire::{self, Cursor};
-use crate::workspace::Scratch;
 use crate::{Result, SimdPath};
 
 /// Part of the format: it does not follow the CPU's vector width.

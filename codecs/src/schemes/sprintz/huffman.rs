@@ -8,10 +8,10 @@ use alloc::boxed::Box;
 use alloc::vec;
 use alloc::vec::Vec;
 
-use crate::error::ensure;
+use crate::base::error::ensure;
+use crate::base::wire::{Cursor, put_section, put_varint};
 use crate::pack::bits::{BitWriter, read_word};
 use crate::simd::dispatch;
-use crate::wire::{Cursor, put_section, put_varint};
 use crate::{Result, SimdPath};
 
 /// Keeps the decoding table at 4 KB, and five codes within one unaligned 64-bit load.

@@ -31,8 +31,8 @@ mod transpose;
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use crate::codec::{Chunk, PageReader, Pages, Scheme};
-use crate::workspace::Scratch;
+use crate::base::workspace::Scratch;
+use crate::scheme::{Chunk, PageReader, Pages, Scheme};
 use crate::{PAGE_LEN, Result};
 use stream::Forecaster;
 

@@ -7,12 +7,12 @@ use fearless_simd::prelude::*;
 use super::fire::{self, Start};
 use super::stream::Forecaster;
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
+use crate::base::wire::{Cursor, put_signed, put_varint};
+use crate::base::workspace::Scratch;
 use crate::pack::bits::bit_width;
 use crate::pack::blocks;
 use crate::simd::{Lane, dispatch, unzigzag, with_lane, zigzag};
-use crate::wire::{Cursor, put_signed, put_varint};
-use crate::workspace::Scratch;
 
 const STEP_SAMPLES: usize = 63;
 

@@ -5,8 +5,8 @@ use alloc::vec::Vec;
 use fearless_simd::prelude::*;
 use fearless_simd::{mask8x64, u8x64};
 
-use super::{EXCEPTION, XOR};
-use crate::error::ensure;
+use super::tag::{EXCEPTION, XOR};
+use crate::base::error::ensure;
 use crate::pack::bits::{low_bits, read_word};
 use crate::simd::is_modern;
 use crate::{Error, Result};

@@ -22,21 +22,20 @@
 
 mod decode;
 mod search;
+mod tag;
 
 use alloc::boxed::Box;
 use alloc::vec;
 use alloc::vec::Vec;
 use core::hint::select_unpredictable;
 
-use crate::codec::{Chunk, PageReader, Pages, Scheme};
+use crate::base::workspace::Scratch;
+use crate::pack::word::{byte_width, trailing_zero_bytes};
+use crate::scheme::{Chunk, PageReader, Pages, Scheme};
 use crate::simd::dispatch;
-use crate::word::{byte_width, trailing_zero_bytes};
-use crate::workspace::Scratch;
 use crate::{Error, Result};
+use tag::{EXCEPTION, WIDEST_WINDOW, XOR, in_window};
 
-const WIDEST_WINDOW: u8 = 127;
-const XOR: u8 = 128;
-const EXCEPTION: u8 = 255;
 const LONGEST_MIDDLE: u32 = 6;
 
 pub(crate) struct TsXor;
@@ -47,7 +46,7 @@ impl Scheme for TsXor {
     }
 
     fn encode(&self, chunk: Chunk, scratch: &mut Scratch) -> Result<Pages> {
-        let window = chunk.options.tsxor_window.unwrap_or(WIDEST_WINDOW);
+        let window = chunk.tuning.window.unwrap_or(WIDEST_WINDOW);
         if !(1..=WIDEST_WINDOW).contains(&window) {
             return Err(Error::InvalidArgument("the TSXor window must hold from 1 to 127 values"));
         }
@@ -76,12 +75,6 @@ pub fn count_cases(page: &[u8], len: usize) -> [usize; 3] {
     let tags = &page[..len.min(page.len())];
     [0..=XOR - 1, XOR..=EXCEPTION - 1, EXCEPTION..=EXCEPTION]
         .map(|case| tags.iter().filter(|tag| case.contains(tag)).count())
-}
-
-/// The word at `position` in the window of `words[index]`.
-#[inline(always)]
-fn in_window(words: &[u64], index: usize, position: u8) -> u64 {
-    words.get(index.wrapping_sub(usize::from(position) + 1)).copied().unwrap_or(0)
 }
 
 /// Turns the best position for each word, which `page` holds, into its tag, and appends the rest.

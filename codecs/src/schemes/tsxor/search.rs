@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 
 use fearless_simd::prelude::*;
 
-use super::{WIDEST_WINDOW, in_window};
+use super::tag::{WIDEST_WINDOW, in_window};
 
 /// The widest vector, in bytes.
 const VECTOR: usize = 64;

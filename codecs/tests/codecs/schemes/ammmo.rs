@@ -1,7 +1,7 @@
 //! AMMMO's two coders and its selectors. Table II's examples are beside the codings.
 
 use proptest::prelude::*;
-use timepack_codecs::research::{
+use timepack_codecs::internal::research::{
     CHOICES, Random, Setting, Timeline, WIDTHS, best_of_random, model_file,
 };
 use timepack_codecs::{AmmmoModel, Codec, EncodeOptions, Error, Number, SimdPath};
@@ -86,7 +86,7 @@ fn the_selectors_come_near_the_best_of_5000() {
 
 #[test]
 fn only_a_models_file_loads() {
-    let shipped = include_bytes!("../../src/ammmo/weights.bin");
+    let shipped = include_bytes!("../../../src/schemes/ammmo/weights.bin");
     assert!(shipped.len() < 1_000_000 && AmmmoModel::from_bytes(shipped).is_ok());
     for bytes in [&[][..], &shipped[..shipped.len() - 1], &vec![0; shipped.len()]] {
         assert!(matches!(AmmmoModel::from_bytes(bytes), Err(Error::InvalidArgument(_))));
@@ -95,7 +95,7 @@ fn only_a_models_file_loads() {
 
 #[test]
 fn nonsense_weights_cost_only_size() {
-    let mut file = include_bytes!("../../src/ammmo/weights.bin").to_vec();
+    let mut file = include_bytes!("../../../src/schemes/ammmo/weights.bin").to_vec();
     let noise = words(Shape::Noise, 8, file.len(), 3);
     file.iter_mut().zip(noise).skip(8).for_each(|(byte, noise)| *byte = noise as u8);
     let mut options = with_codec(Codec::AMMMO_ML);

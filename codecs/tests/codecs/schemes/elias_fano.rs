@@ -1,6 +1,7 @@
 //! Elias-Fano's size bound, and that it answers without decoding.
 
-use timepack_codecs::{Codec, Decoder, KeySet, Number, PAGE_LEN, Workspace};
+use timepack_codecs::internal::KeySet;
+use timepack_codecs::{Codec, Decoder, Number, PAGE_LEN, Workspace};
 
 use crate::series::{Random, Shape, words};
 use crate::suite::{bits_per_value, check, with_codec};

@@ -1,8 +1,7 @@
 //! That NeaTS finds its functions, stays exact at 64 bits, and answers without decoding.
 
-use timepack_codecs::{
-    CHUNK_LEN, Codec, Decoder, KeySet, Level, Mask, Number, PAGE_LEN, Work, Workspace,
-};
+use timepack_codecs::internal::{KeySet, Mask, Work};
+use timepack_codecs::{CHUNK_LEN, Codec, Decoder, Level, Number, PAGE_LEN, Workspace};
 
 use crate::series::{Random, Shape, words};
 use crate::suite::{at_level, bits_per_value, check, full_pages, with_codec};

@@ -1,7 +1,7 @@
 //! TSXor's cases, its window, and its two searches.
 
 use proptest::prelude::*;
-use timepack_codecs::research::{count_cases, encode_by_scanning};
+use timepack_codecs::internal::research::{count_cases, encode_by_scanning};
 use timepack_codecs::{Codec, EncodeOptions, Error, Number, PAGE_LEN, Workspace, encode};
 
 use crate::series::{seeded, shape, words};

@@ -11,9 +11,9 @@ use alloc::vec::Vec;
 use super::golomb::{Sink, Source};
 use super::weights::log2;
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
+use crate::base::wire::{unzigzag, zigzag};
 use crate::pack::bits::bit_width;
-use crate::wire::{unzigzag, zigzag};
 
 pub(super) const MOST_SYMBOLS: usize = 256;
 pub(super) const MOST_PRECISION: u32 = 6;

@@ -9,7 +9,7 @@ use alloc::vec::Vec;
 use super::alphabet::Bin;
 use super::golomb::{Sink, Source};
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
 
 pub(super) const MOST_STATES: usize = 64;
 

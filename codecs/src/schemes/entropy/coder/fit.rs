@@ -8,15 +8,25 @@ use super::alphabet::{Alphabet, MOST_PRECISION};
 use super::ans::{MOST_SLOTS, MOST_TABLE_BITS};
 use super::context::{Context, Ladder, MOST_STATES};
 use super::golomb::BitCount;
+use super::model::Model;
+use super::tally;
 use super::weights::{self, log2};
-use super::{Model, tally};
 use crate::SimdPath;
-use crate::entropy::Effort;
 use crate::simd::dispatch;
 
 /// The residuals over which a size is averaged to see what sizes occur.
 const SIZE_WINDOW: usize = 8;
 const SIZE_WINDOWS: usize = 256;
+
+/// How hard to look for a coder.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Effort {
+    /// A few contexts, with small tables.
+    Quick,
+    /// A few contexts, with large tables: a forecast of what `Thorough` would find.
+    Trial,
+    Thorough,
+}
 
 /// A model, and the residuals that it was fitted to in its terms.
 pub(crate) struct Fit {

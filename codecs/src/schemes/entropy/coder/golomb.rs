@@ -1,6 +1,6 @@
 //! Exponential Golomb codes, in which a coder describes itself.
 
-use crate::error::ensure;
+use crate::base::error::ensure;
 use crate::pack::bits::{BitWriter, bit_width, low_bits, read_bits};
 use crate::{Error, Result};
 

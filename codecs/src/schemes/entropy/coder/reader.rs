@@ -2,14 +2,14 @@
 
 use alloc::vec::Vec;
 
-use super::Model;
 use super::alphabet::MOST_SYMBOLS;
 use super::ans::Decoding;
 #[cfg(target_arch = "x86_64")]
 use super::avx512;
+use super::model::Model;
+use crate::base::wire::Cursor;
 use crate::pack::bits::{low_bits, read_bits, read_word};
 use crate::simd::dispatch;
-use crate::wire::Cursor;
 use crate::{PAGE_LEN, Result, SimdPath};
 
 /// The bits that an unaligned 64-bit load is sure to hold.

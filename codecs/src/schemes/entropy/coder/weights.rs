@@ -8,9 +8,9 @@ use alloc::vec::Vec;
 
 use super::golomb::{Sink, Source};
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
+use crate::base::wire::{unzigzag, zigzag};
 use crate::pack::bits::bit_width;
-use crate::wire::{unzigzag, zigzag};
 
 /// A logarithm within 0.0002 that is the same on every platform. `value` is at least one.
 #[inline(always)]

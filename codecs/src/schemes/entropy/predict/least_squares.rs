@@ -5,8 +5,8 @@ use alloc::vec::Vec;
 
 use super::linear::{FRACTION_BITS, Linear, MOST_SHIFT, MOST_TAPS};
 use crate::SimdPath;
-use crate::entropy::coder::log2;
 use crate::pack::bits::bit_width;
+use crate::schemes::entropy::coder::log2;
 use crate::simd::dispatch;
 
 const TAP_BITS: f32 = 14.0;

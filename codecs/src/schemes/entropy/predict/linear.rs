@@ -14,7 +14,7 @@ use fearless_simd::i32x16;
 use fearless_simd::prelude::*;
 
 use crate::Result;
-use crate::wire::{Cursor, put_signed};
+use crate::base::wire::{Cursor, put_signed};
 
 pub(super) const MOST_TAPS: usize = 32;
 pub(super) const FRACTION_BITS: u32 = 10;

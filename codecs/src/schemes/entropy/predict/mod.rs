@@ -8,11 +8,11 @@ pub(super) mod recent;
 use alloc::vec::Vec;
 
 use super::coder::Reader;
-use crate::error::ensure;
-use crate::mapping::gcd;
+use crate::base::error::ensure;
+use crate::base::number::gcd;
+use crate::base::wire::{Cursor, put_varint};
+use crate::base::workspace::Scratch;
 use crate::simd::dispatch;
-use crate::wire::{Cursor, put_varint};
-use crate::workspace::Scratch;
 use crate::{Error, PAGE_LEN, Result, SimdPath};
 use linear::Linear;
 

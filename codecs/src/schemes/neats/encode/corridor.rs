@@ -7,8 +7,8 @@ use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
 
 use crate::SimdPath;
-use crate::neats::layout::{Frame, band, coarseness};
-use crate::neats::real::{LANES, log2};
+use crate::schemes::neats::layout::{Frame, band, coarseness};
+use crate::schemes::neats::real::{LANES, log2};
 use crate::simd::dispatch;
 
 /// A prediction is rounded down, so a curve has a whole step above the top of a corridor. A quarter

@@ -7,11 +7,11 @@ use core::ops::Range;
 use super::corridor::Corridor;
 use super::fit::Fitter;
 use crate::SimdPath;
-use crate::neats::curve::Curve;
-use crate::neats::kind::Kind;
-use crate::neats::layout::Frame;
+use crate::base::wire::zigzag;
 use crate::pack::bits::bit_width;
-use crate::wire::zigzag;
+use crate::schemes::neats::curve::Curve;
+use crate::schemes::neats::kind::Kind;
+use crate::schemes::neats::layout::Frame;
 
 /// Rows where a piece is shorter than this are not tried with narrower residuals.
 const SHORT_PIECE: usize = 8;

@@ -12,9 +12,9 @@ use fearless_simd::prelude::*;
 use super::corridor::{ABOVE_BOTTOM, ABOVE_TOP, Corridor};
 use super::hull::{Gate, Hulls};
 use crate::SimdPath;
-use crate::neats::curve::Curve;
-use crate::neats::kind::Kind;
-use crate::neats::real::{LANES, counting_from, exp2};
+use crate::schemes::neats::curve::Curve;
+use crate::schemes::neats::kind::Kind;
+use crate::schemes::neats::real::{LANES, counting_from, exp2};
 use crate::simd::dispatch;
 
 /// A piece ends where it has moved this many steps, while doubles still resolve parts of a step.

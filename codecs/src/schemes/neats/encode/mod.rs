@@ -17,7 +17,7 @@ use fearless_simd::prelude::*;
 use super::kind::Kind;
 use super::layout::{Frame, write_page};
 use super::real::{LANES, counting_from};
-use crate::codec::Pages;
+use crate::scheme::Pages;
 use crate::simd::{dispatch, extremes};
 use crate::{PAGE_LEN, SimdPath};
 use corridor::Corridor;

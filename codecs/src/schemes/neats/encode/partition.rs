@@ -12,10 +12,10 @@ use fearless_simd::prelude::*;
 use fearless_simd::{u16x16, u32x16};
 
 use super::cover::{Cover, Pair, Piece};
-use crate::neats::curve::Curve;
-use crate::neats::kind::Kind;
-use crate::neats::layout::Frame;
 use crate::pack::bits::bit_width;
+use crate::schemes::neats::curve::Curve;
+use crate::schemes::neats::kind::Kind;
+use crate::schemes::neats::layout::Frame;
 use crate::simd::dispatch;
 use crate::{PAGE_LEN, SimdPath};
 

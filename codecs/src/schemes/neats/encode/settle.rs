@@ -11,11 +11,11 @@ use fearless_simd::prelude::*;
 use super::corridor::Corridor;
 use super::partition::Edge;
 use crate::SimdPath;
-use crate::neats::curve::{Curve, Function, Trend};
-use crate::neats::kind::Kind;
-use crate::neats::layout::{Fragment, Frame, band, coarseness};
-use crate::neats::real::{LANES, counting_from};
 use crate::pack::bits::bit_width;
+use crate::schemes::neats::curve::{Curve, Function, Trend};
+use crate::schemes::neats::kind::Kind;
+use crate::schemes::neats::layout::{Fragment, Frame, band, coarseness};
+use crate::schemes::neats::real::{LANES, counting_from};
 use crate::simd::{dispatch, extremes};
 
 /// In quarters. Twice what fitting allows, and within what a [`Trend`] computes and bounds.

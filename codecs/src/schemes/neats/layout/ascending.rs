@@ -3,9 +3,8 @@
 
 use alloc::vec::Vec;
 
-use crate::elias_fano::select_in_word;
-use crate::pack::bits::{BitWriter, bit_width, low_bits, read_word};
-use crate::wire::Cursor;
+use crate::base::wire::Cursor;
+use crate::pack::bits::{BitWriter, bit_width, low_bits, read_word, select_in_word};
 use crate::{Error, Result};
 
 const TOO_FEW_BITS: Error = Error::Damaged("a NeaTS index has too few high bits");

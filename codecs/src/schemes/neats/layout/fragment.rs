@@ -5,10 +5,10 @@ use core::ops::Range;
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x8, u64x8};
 
-use crate::neats::curve::{Function, Trend};
-use crate::neats::kind::Kind;
-use crate::neats::real::{LANES, counting_from};
 use crate::pack::bits::{BitWriter, bit_width, low_bits};
+use crate::schemes::neats::curve::{Function, Trend};
+use crate::schemes::neats::kind::Kind;
+use crate::schemes::neats::real::{LANES, counting_from};
 
 /// A function predicts only the top bits of a wide residual: more would gain next to nothing, and
 /// would lengthen every parameter.
@@ -17,19 +17,19 @@ pub(super) const PHASE_BITS: u32 = 2;
 
 /// The low bits of a code that a fragment of this width does not predict. Its *step* is two to this.
 #[inline(always)]
-pub(in crate::neats) fn coarseness(width: u32) -> u32 {
+pub(in crate::schemes::neats) fn coarseness(width: u32) -> u32 {
     width.saturating_sub(PREDICTED_BITS)
 }
 
 /// The most whole steps in a residual of this width.
 #[inline(always)]
-pub(in crate::neats) fn band(width: u32) -> u64 {
+pub(in crate::schemes::neats) fn band(width: u32) -> u64 {
     low_bits(width.min(PREDICTED_BITS))
 }
 
 /// Bounds on the codes of a page.
 #[derive(Clone, Copy)]
-pub(in crate::neats) struct Frame {
+pub(in crate::schemes::neats) struct Frame {
     pub least: u64,
     pub span: u64,
 }
@@ -50,7 +50,7 @@ pub(super) struct Fields {
 }
 
 #[derive(Clone, Debug)]
-pub(in crate::neats) struct Fragment {
+pub(in crate::schemes::neats) struct Fragment {
     pub rows: Range<usize>,
     /// The bits of each residual.
     pub width: u32,
@@ -111,7 +111,7 @@ impl Fragment {
 
 /// The code that each row of a fragment would have with a residual of zero.
 #[derive(Clone, Copy)]
-pub(in crate::neats) struct Predictor {
+pub(in crate::schemes::neats) struct Predictor {
     trend: Trend,
     phase: u64,
     coarseness: u32,

@@ -7,10 +7,10 @@ use fearless_simd::Simd;
 use super::ascending::{self, Ascending, Entry};
 use super::fragment::{Fields, Fragment, Frame};
 use super::stored::Stored;
-use crate::error::ensure;
+use crate::base::error::ensure;
+use crate::base::wire::{Cursor, put_varint};
 use crate::pack::bits::{BitWriter, bit_width};
 use crate::simd::dispatch;
-use crate::wire::{Cursor, put_varint};
 use crate::{Result, SimdPath};
 
 const FIELD_BITS: u32 = 3;
@@ -19,7 +19,7 @@ const FIELD_BITS: u32 = 3;
 const MOST_BITS: usize = 1 << 22;
 
 /// Appends the page of `codes`, which `fragments` cover in order and `frame` bounds.
-pub(in crate::neats) fn write_page(
+pub(in crate::schemes::neats) fn write_page(
     codes: &[u64],
     frame: Frame,
     fragments: &[Fragment],
@@ -63,7 +63,7 @@ pub(in crate::neats) fn write_page(
     writer.finish();
 }
 
-pub(in crate::neats) struct Page<'a> {
+pub(in crate::schemes::neats) struct Page<'a> {
     pub len: usize,
     pub fragments: usize,
     pub sorted: bool,
@@ -75,7 +75,7 @@ pub(in crate::neats) struct Page<'a> {
 }
 
 /// The start of a fragment, from which [`Page::next`] reads on.
-pub(in crate::neats) struct Place {
+pub(in crate::schemes::neats) struct Place {
     entry: Entry,
     pub row: usize,
     bit: usize,

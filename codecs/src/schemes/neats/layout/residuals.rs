@@ -6,8 +6,8 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{u8x16, u8x32, u8x64, u64x8};
 
-use crate::neats::real::LANES;
 use crate::pack::bits::{low_bits, read_bits};
+use crate::schemes::neats::real::LANES;
 use crate::simd::is_modern;
 
 /// The widest fields of which 16 bytes hold eight, and four, from any bit of their first byte.

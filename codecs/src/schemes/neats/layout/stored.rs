@@ -6,15 +6,15 @@ use fearless_simd::prelude::*;
 
 use super::fragment::{Fields, Fragment, Frame, PHASE_BITS, Predictor, band, coarseness};
 use super::residuals::Residuals;
-use crate::error::ensure;
-use crate::neats::curve::Function;
-use crate::neats::kind::Kind;
-use crate::neats::real::{LANES, counting_from};
+use crate::base::error::ensure;
 use crate::pack::bits::{low_bits, read_bits, read_word};
+use crate::schemes::neats::curve::Function;
+use crate::schemes::neats::kind::Kind;
+use crate::schemes::neats::real::{LANES, counting_from};
 use crate::{Error, Result};
 
 /// A fragment in a page that may be damaged.
-pub(in crate::neats) struct Stored<'a> {
+pub(in crate::schemes::neats) struct Stored<'a> {
     pub fragment: Fragment,
     frame: Frame,
     bytes: &'a [u8],

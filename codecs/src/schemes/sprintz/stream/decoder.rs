@@ -2,11 +2,11 @@
 
 use super::forecast::{Forecaster, Forecasters, Sample};
 use super::{field_bits, words};
-use crate::error::ensure;
+use crate::base::error::ensure;
+use crate::base::wire::Cursor;
 use crate::pack::BLOCK;
 use crate::pack::bits::{read_bits, read_word};
 use crate::simd::dispatch;
-use crate::wire::Cursor;
 use crate::{Result, SimdPath};
 
 /// Decompresses what a [`StreamEncoder`](super::StreamEncoder) sent.

@@ -48,7 +48,7 @@ pub use encoder::StreamEncoder;
 pub use forecast::{Forecaster, Sample};
 
 use super::huffman::{CODE_BYTES, Code, Table};
-use crate::wire::Cursor;
+use crate::base::wire::Cursor;
 use crate::{Result, SimdPath};
 
 /// Huffman-codes `bytes`, such as a finished stream, behind a 128-byte table.
