@@ -6,6 +6,7 @@ use arrow::array::*;
 use arrow::compute::concat_batches;
 use bytes::Bytes;
 use timepack::{ReadOptions, Reader, WriteOptions, Writer};
+use timepack_codecs::internal::split_mix;
 
 pub const PAGE: usize = 4096;
 pub const CHUNK: usize = 65_536;
@@ -13,15 +14,12 @@ pub const CHUNK: usize = 65_536;
 /// 2026-01-01 in milliseconds.
 pub const NEW_YEAR: i64 = 1_767_225_600_000;
 
-/// SplitMix64.
+/// The draws that these tests make. Their data depends on each staying as it is.
 pub struct Random(pub u64);
 
 impl Random {
     pub fn next(&mut self) -> u64 {
-        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let mixed = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-        mixed ^ mixed >> 31
+        split_mix(&mut self.0)
     }
 
     pub fn below(&mut self, bound: usize) -> usize {

@@ -3,20 +3,18 @@
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use timepack_codecs::PAGE_LEN;
+use timepack_codecs::internal::split_mix;
 
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(2018), failure_persistence: None, ..Config::default() }
 }
 
-/// SplitMix64.
+/// The draws that these tests make. Their data depends on each staying as it is.
 pub struct Random(pub u64);
 
 impl Random {
     pub fn next(&mut self) -> u64 {
-        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let mixed = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-        mixed ^ mixed >> 31
+        split_mix(&mut self.0)
     }
 
     pub fn below(&mut self, bound: u64) -> u64 {
