@@ -1,0 +1,1 @@
+"""Checks that the source keeps to its rooms. It reads text, and builds nothing."""
