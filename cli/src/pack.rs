@@ -22,7 +22,10 @@ pub fn run(arguments: &Pack) -> Result<()> {
         check_may_write(&arguments.output, arguments.force)?;
     }
     let options = arguments.options()?;
-    let inputs = Inputs::open(&arguments.inputs, &arguments.csv_options())?;
+    let mut inputs = Inputs::open(&arguments.inputs, &arguments.csv_options())?;
+    if arguments.moves_rows() {
+        inputs = inputs.with_labels_as_column()?;
+    }
     let job = Job { arguments, inputs: &inputs, options: &options };
     let order = sort_columns(&options, inputs.schema.fields())
         .with_context(|| arguments.inputs[0].display().to_string())?;

@@ -33,7 +33,8 @@ pub fn run(arguments: &Sql) -> Result<()> {
     let session = new_session(arguments)?;
     timepack_udfs::install(&session)?;
     csv_tables::install(&session, &arguments.csv);
-    let engine = Engine { session: session.enable_url_table(), arguments: arguments.clone() };
+    timepack::internal::enable_other_formats(&session);
+    let engine = Engine { session, arguments: arguments.clone() };
     if let Some(path) = &arguments.script {
         let file = Seekable::open(path)?;
         engine.run_script(&std::fs::read_to_string(&file.path).context(file.name.clone())?)?;

@@ -9,7 +9,7 @@ use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use pyo3::prelude::*;
-use timepack::internal::CloudStores;
+use timepack::internal::{CloudStores, enable_other_formats};
 use tokio::runtime::{Builder, Runtime};
 
 use crate::errors::raise;
@@ -43,8 +43,9 @@ impl Engine {
 
     fn start() -> Result<Self> {
         let stores = Arc::new(CloudStores::default());
-        let environment =
-            RuntimeEnvBuilder::new().with_object_store_registry(stores).build_arc()?;
+        // DataFusion would stop a sort at 100 GiB of spill, whatever room the disk has.
+        let environment = RuntimeEnvBuilder::new().with_max_temp_directory_size(u64::MAX);
+        let environment = environment.with_object_store_registry(stores).build_arc()?;
         let session = |config: SessionConfig| {
             let session = SessionContext::new_with_config_rt(config, environment.clone());
             timepack::install(&session).and_then(|()| timepack_udfs::install(&session))?;
@@ -55,13 +56,15 @@ impl Engine {
             .set_bool("datafusion.execution.enable_file_stream_work_stealing", false)
             .with_round_robin_repartition(false)
             .with_batch_size(1 << 16);
+        let sql = session(SessionConfig::new().with_information_schema(true))?;
+        enable_other_formats(&sql);
         Ok(Self {
             runtime: Runtime::new()?,
             write_runtime: Builder::new_multi_thread()
                 .max_blocking_threads(std::thread::available_parallelism().map_or(1, usize::from))
                 .enable_all()
                 .build()?,
-            sql: session(SessionConfig::new().with_information_schema(true))?.enable_url_table(),
+            sql,
             scans: session(scans.clone().with_target_partitions(1))?,
             parallel_scans: session(scans)?,
             process: std::process::id(),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, Decimal128Array, Float64Array, UInt64Array};
 use arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType};
-use timepack_codecs::{Mask, NumberType};
+use timepack_codecs::internal::{Mask, NumberType};
 
 use super::chunk::Chunk;
 use super::kind::{Kind, fits_numbers, from_keys, to_numbers};

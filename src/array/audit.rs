@@ -1,7 +1,8 @@
 //! Checking that a chunk's statistics are true of its values. Checksums show only that they are the
 //! ones that were written, and queries are answered from them.
 
-use timepack_codecs::{PageStats, SimdPath, Sum, Workspace};
+use timepack_codecs::internal::{PageStats, Sum};
+use timepack_codecs::{SimdPath, Workspace};
 
 use super::chunk::Chunk;
 use super::kind::keys_of;

@@ -7,8 +7,9 @@ use arrow::array::{Array, ArrayRef, BooleanArray, new_empty_array};
 use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
 use arrow::datatypes::DataType;
 use bytes::Bytes;
-use timepack_codecs::wire::Cursor;
-use timepack_codecs::{Decoder, Filter, Mask, Number, PAGE_LEN, Workspace};
+use timepack_codecs::internal::wire::Cursor;
+use timepack_codecs::internal::{Filter, Mask};
+use timepack_codecs::{Decoder, Number, PAGE_LEN, Workspace};
 
 use super::dictionaries::join;
 use super::directory::{Directory, Layout, Part, RANK_TYPE};

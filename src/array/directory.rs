@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use timepack_codecs::wire::{Cursor, put_section, put_varint};
-use timepack_codecs::{CHUNK_LEN, Codec, NumberType, PAGE_LEN};
+use timepack_codecs::internal::NumberType;
+use timepack_codecs::internal::wire::{Cursor, put_section, put_varint};
+use timepack_codecs::{CHUNK_LEN, Codec, PAGE_LEN};
 
 use super::column_codec::ColumnCodec;
 use super::kind::Kind;

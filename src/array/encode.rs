@@ -2,7 +2,8 @@
 
 use arrow::array::{Array, ArrayRef};
 use arrow::datatypes::{DataType, Field};
-use timepack_codecs::{Codec, EncodeOptions, Level, NumberType, PAGE_LEN};
+use timepack_codecs::internal::NumberType;
+use timepack_codecs::{Codec, EncodeOptions, Level, PAGE_LEN};
 
 use super::column_codec::ColumnCodec;
 use super::dictionaries::join;

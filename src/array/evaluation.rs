@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use timepack_codecs::{Filter, Mask, Workspace};
+use timepack_codecs::Workspace;
+use timepack_codecs::internal::{Filter, Mask};
 
 use super::chunk::Chunk;
 use super::condition::Condition;

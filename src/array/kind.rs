@@ -5,7 +5,8 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayData, ArrayRef, AsArray, BooleanArray, make_array};
 use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
 use arrow::datatypes::{DataType, Decimal128Type};
-use timepack_codecs::{Number, NumberType};
+use timepack_codecs::Number;
+use timepack_codecs::internal::NumberType;
 
 use crate::Result;
 
@@ -18,7 +19,7 @@ macro_rules! with_number {
     };
     (@each $number_type:expr, $type:ident, $body:expr, $($tag:ident $native:ty),*) => {
         match $number_type {
-            $(timepack_codecs::NumberType::$tag => {
+            $(timepack_codecs::internal::NumberType::$tag => {
                 type $type = $native;
                 $body
             })*

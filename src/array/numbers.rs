@@ -8,10 +8,9 @@ use std::any::Any;
 use arrow::array::NullBufferBuilder;
 use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
 use arrow::datatypes::ArrowNativeType;
-use timepack_codecs::wire::Cursor;
-use timepack_codecs::{
-    Codec, Decoder, EncodeOptions, Filter, KeySet, Mask, Number, NumberType, Workspace,
-};
+use timepack_codecs::internal::wire::Cursor;
+use timepack_codecs::internal::{Filter, KeySet, Mask, NumberType};
+use timepack_codecs::{Codec, Decoder, EncodeOptions, Number, Workspace};
 
 use super::directory::{Contents, Layout};
 use super::kind::with_number;

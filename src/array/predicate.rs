@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, Datum, make_array};
 use arrow::datatypes::DataType;
-use timepack_codecs::{KeySet, NumberType};
+use timepack_codecs::internal::{KeySet, NumberType};
 
 use super::condition::Condition;
 use super::kind::{Kind, fits_numbers, to_keys};

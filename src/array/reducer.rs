@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use arrow::buffer::Buffer;
 use arrow::datatypes::ArrowNativeType;
-use timepack_codecs::{Number, NumberType, Sum};
+use timepack_codecs::Number;
+use timepack_codecs::internal::{NumberType, Sum};
 
 use super::kind::with_number;
 use super::stats::{Bounds, Stats};

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use arrow::array::UInt64Array;
 use arrow::buffer::BooleanBuffer;
-use timepack_codecs::{CHUNK_LEN, Mask, PAGE_LEN};
+use timepack_codecs::internal::Mask;
+use timepack_codecs::{CHUNK_LEN, PAGE_LEN};
 
 use crate::{Error, Result};
 

@@ -1,6 +1,6 @@
 //! What is known about some rows of a column: a page, a chunk, a stripe or a file.
 
-use timepack_codecs::{PageStats, Sum};
+use timepack_codecs::internal::{PageStats, Sum};
 
 /// Longer strings are cut to this in bounds.
 const LONGEST_BOUND: usize = 64;

@@ -1,7 +1,8 @@
 //! The stored form of a list of [`Stats`]. See `docs/format.md`.
 
-use timepack_codecs::wire::{Cursor, put_section, put_signed, put_varint};
-use timepack_codecs::{Number, NumberType, Sum};
+use timepack_codecs::Number;
+use timepack_codecs::internal::wire::{Cursor, put_section, put_signed, put_varint};
+use timepack_codecs::internal::{NumberType, Sum};
 
 use super::stats::{Bounds, Stats, TextBounds};
 use crate::error::ensure;

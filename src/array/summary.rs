@@ -1,6 +1,6 @@
 //! What chunks say of themselves, without their logical type.
 
-use timepack_codecs::wire::Cursor;
+use timepack_codecs::internal::wire::Cursor;
 
 use super::directory::{Directory, Layout};
 use super::kind::Kind;

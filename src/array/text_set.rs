@@ -1,6 +1,6 @@
 //! Sets of byte strings.
 
-use timepack_codecs::KeySet;
+use timepack_codecs::internal::KeySet;
 
 /// The ascending strings at which membership flips, starting from "not a member".
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -2,7 +2,7 @@
 
 use arrow::array::{Array, ArrayRef};
 use arrow::buffer::BooleanBuffer;
-use timepack_codecs::{KeySet, Mask, NumberType};
+use timepack_codecs::internal::{KeySet, Mask, NumberType};
 
 use super::kind::{Kind, to_keys};
 use super::selection::mask_of;

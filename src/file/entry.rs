@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::datatypes::Field;
-use timepack_codecs::wire::{Cursor, put_varint};
+use timepack_codecs::internal::wire::{Cursor, put_varint};
 
 use super::root::{Root, advance, stats_coder};
 use crate::Result;

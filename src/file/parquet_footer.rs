@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use parquet::arrow::ARROW_SCHEMA_META_KEY;
-use timepack_codecs::wire::Cursor;
+use timepack_codecs::internal::wire::Cursor;
 
 use super::footer::{Footer, Trailer};
 use super::root::{ROOT_KEY, Root, VERSION_KEY};

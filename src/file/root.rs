@@ -7,7 +7,7 @@ use std::sync::Arc;
 use arrow::datatypes::{Field, Schema, SchemaRef};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use timepack_codecs::CHUNK_LEN;
-use timepack_codecs::wire::{Cursor, put_section, put_varint};
+use timepack_codecs::internal::wire::{Cursor, put_section, put_varint};
 
 use super::footer::Footer;
 use super::pandas::{RangeIndex, without_range_index};

@@ -3,7 +3,7 @@
 //! The `parquet` crate builds every row group's metadata to get at the few strings that follow them,
 //! and sizes its vectors by counts that damage may have altered.
 
-use timepack_codecs::wire::Cursor;
+use timepack_codecs::internal::wire::Cursor;
 
 use crate::error::ensure;
 use crate::{Error, Result};

@@ -139,7 +139,6 @@ impl<W: Write> Writer<W> {
     }
 
     /// Records that the rows come from the `replaced` files, which stored them within `max_errors`.
-    #[cfg(feature = "datafusion")]
     pub(crate) fn succeed(
         &mut self,
         replaced: Vec<super::root::Replaced>,
@@ -148,7 +147,6 @@ impl<W: Write> Writer<W> {
         (self.output.root.replaces, self.output.root.max_errors) = (replaced, max_errors);
     }
 
-    #[cfg(feature = "datafusion")]
     pub(crate) fn get_mut(&mut self) -> &mut W {
         &mut self.output.framing.tally().out
     }

@@ -1,7 +1,8 @@
 //! Casts that keep order, through which a comparison can be moved onto the column itself.
 
 use arrow::datatypes::{DataType, TimeUnit};
-use timepack_codecs::{KeySet, Number, NumberType};
+use timepack_codecs::Number;
+use timepack_codecs::internal::{KeySet, NumberType};
 
 use crate::array::kind::Kind;
 use crate::array::value_set::ValueSet;

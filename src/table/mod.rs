@@ -26,8 +26,6 @@ pub(crate) mod sink;
 pub(crate) mod sort;
 mod source;
 mod statistics;
-#[cfg(feature = "cloud")]
-mod stray_keys;
 pub(crate) mod stored_schema;
 mod translate;
 

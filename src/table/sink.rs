@@ -17,6 +17,7 @@ use futures::TryStreamExt;
 use super::listing::store_of;
 use super::sort::{ascending, sort_rows};
 use crate::WriteOptions;
+use crate::file::pandas::without_range_index;
 use crate::folder::location::Location;
 use crate::folder::write::file_names::new_stem;
 use crate::folder::write::layout::{Destination, Layout};
@@ -48,6 +49,8 @@ impl Sink {
         options: WriteOptions,
         mut order: Option<LexRequirement>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
+        // A query may have put its rows in any order.
+        let input_schema = without_range_index(input_schema);
         let mut sink = Self::new(input_schema, location, destination, options)?;
         if !sink.sort_columns.is_empty() {
             let wanted = ascending(&input.schema(), &sink.sort_columns);

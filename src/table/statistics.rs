@@ -10,6 +10,7 @@ use datafusion::common::{ColumnStatistics, ScalarValue, Statistics};
 use datafusion::physical_expr::LexOrdering;
 
 use super::sort::ascending;
+use crate::array::key_width::wide_type;
 use crate::array::kind::{Kind, from_keys};
 use crate::array::stats::{Bounds, Stats};
 use crate::file::open_file::OpenFile;
@@ -35,7 +36,7 @@ pub(super) fn statistics(
                 .map(|own| (column, own));
             match in_place.or_else(|| own.fields().find(field.name())) {
                 Some((index, own)) => {
-                    (own.data_type() == field.data_type()).then(|| file.index.stats[index].clone())
+                    is_same_type(own, field).then(|| file.index.stats[index].clone())
                 }
                 None => Some(Stats {
                     rows: file.root().rows(),
@@ -50,6 +51,11 @@ pub(super) fn statistics(
         }
     }
     statistics
+}
+
+/// A table may have wider dictionary keys than its files, which changes no value and no order.
+fn is_same_type(a: &Field, b: &Field) -> bool {
+    a.data_type() == b.data_type() || wide_type(a.data_type()) == wide_type(b.data_type())
 }
 
 fn column_statistics(stats: &Stats, field: &Field) -> ColumnStatistics {
@@ -88,7 +94,7 @@ pub(super) fn shared_order(files: &[OpenFile], schema: &Schema) -> Option<LexOrd
         let in_table = |&key: &usize| {
             schema
                 .column_with_name(own.field(key).name())
-                .filter(|(_, field)| field.data_type() == own.field(key).data_type())
+                .filter(|(_, field)| is_same_type(field, own.field(key)))
         };
         file.root().order.iter().map_while(in_table).map(|(column, _)| column).collect::<Vec<_>>()
     };

@@ -66,6 +66,7 @@ pub fn run(arguments: &Executor) -> Result<()> {
             override_runtime_producer: Some(Arc::new(move |_| {
                 RuntimeEnvBuilder::from_runtime_env(&*stores::environment()?)
                     .with_temp_file_path(&spill_dir)
+                    .with_max_temp_directory_size(u64::MAX)
                     .build_arc()
             })),
             override_function_registry: Some(Arc::new((&server_state(default_config())?).into())),

@@ -246,7 +246,7 @@ fn codec_options_reach_their_codecs() {
         folder.inspect("x.timepack")["columns"][0]["bytes"].as_u64().unwrap()
     };
     assert!(size(&["--codec", "tsxor", "--tsxor-window", "40"]) > 3 * size(&["--codec", "tsxor"]));
-    let shipped = concat!(env!("CARGO_MANIFEST_DIR"), "/../codecs/src/ammmo/weights.bin");
+    let shipped = concat!(env!("CARGO_MANIFEST_DIR"), "/../codecs/src/schemes/ammmo/weights.bin");
     assert_eq!(
         size(&["--codec", "ammmo-ml", "--ammmo-model", shipped]),
         size(&["--codec", "ammmo-ml"])

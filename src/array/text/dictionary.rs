@@ -7,7 +7,7 @@ use arrow::buffer::{Buffer, NullBuffer, OffsetBuffer};
 use arrow::compute::{CastOptions, cast_with_options, take};
 use arrow::datatypes::DataType;
 use arrow::util::display::FormatOptions;
-use timepack_codecs::wire::Cursor;
+use timepack_codecs::internal::wire::Cursor;
 
 use crate::array::zstd_frame;
 use crate::error::ensure;

@@ -9,7 +9,7 @@ use arrow::array::{Array, ArrayRef, AsArray};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Field};
 use hashbrown::{HashMap, HashSet};
-use timepack_codecs::wire::{put_section, put_varint};
+use timepack_codecs::internal::wire::{put_section, put_varint};
 use timepack_codecs::{EncodeOptions, Level, PAGE_LEN};
 
 pub(crate) use dictionary::Dictionary;

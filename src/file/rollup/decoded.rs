@@ -6,7 +6,8 @@ use arrow::array::Array;
 use arrow::buffer::{Buffer, NullBuffer};
 use arrow::datatypes::ArrowNativeType;
 use hashbrown::HashMap;
-use timepack_codecs::{NumberType, Workspace};
+use timepack_codecs::Workspace;
+use timepack_codecs::internal::NumberType;
 
 use crate::array::chunk::Chunk;
 use crate::array::evaluation::Chunks;

@@ -1,6 +1,6 @@
 //! Finding the chunks of a file whose footer is intact.
 
-use timepack_codecs::wire::Cursor;
+use timepack_codecs::internal::wire::Cursor;
 
 use super::{Band, Place, Wreck};
 use crate::array::directory::Directory;

@@ -76,7 +76,8 @@ pub async fn open_object(store: &Arc<dyn ObjectStore>, object: &ObjectMeta) -> R
         return AsyncReader::open(store.clone(), object).await;
     };
     let name = local.display().to_string();
-    OpenFile::open(name, Source::LocalPath(local), object.size).await.map(AsyncReader)
+    let source = Source::at_path(local, object).map_err(|error| error.within(&name))?;
+    OpenFile::open(name, source, object.size).await.map(AsyncReader)
 }
 
 /// Deletes the file at `key`, if there is one.

@@ -14,7 +14,7 @@ use datafusion::logical_expr::utils::AggregateOrderSensitivity;
 use datafusion::logical_expr::{
     Accumulator, AggregateUDF, AggregateUDFImpl, EmitTo, GroupsAccumulator, Signature,
 };
-use timepack_codecs::NumberType;
+use timepack_codecs::internal::NumberType;
 
 use crate::array::kind::{from_keys, to_keys};
 

@@ -10,6 +10,7 @@ use datafusion::physical_plan::aggregates::AggregateExec;
 
 use super::buckets::bucket_key;
 use super::measure::{Measure, State, Unproject};
+use crate::array::key_width::wide_type;
 use crate::array::kind::Kind;
 use crate::array::reducer::Reduction;
 use crate::array::stats::Bounds;
@@ -139,8 +140,9 @@ impl Query {
         let in_file = |column: usize| {
             let (position, field) = own.fields().find(table.field(column).name())?;
             let types = [field.data_type(), table.field(column).data_type()];
-            (types[0] == types[1] || types.iter().all(|data_type| data_type.is_string()))
-                .then_some((position, &file.index.stats[position]))
+            (wide_type(types[0]) == wide_type(types[1])
+                || types.iter().all(|data_type| data_type.is_string()))
+            .then_some((position, &file.index.stats[position]))
         };
         let key_suits = |key: &Key| {
             let (Some((position, stats)), data_type) =

@@ -13,6 +13,7 @@ use url::{Position, Url};
 
 use super::patience::Patience;
 use super::settings;
+use super::stray_keys::SkipStrayKeys;
 use super::web::WebStore;
 use crate::Error;
 
@@ -37,7 +38,7 @@ fn connect(scheme: &str, root: &str) -> Result<Arc<dyn ObjectStore>> {
     macro_rules! build {
         ($builder:ty) => {{
             let builder = <$builder>::from_env().with_url(root).with_retry(patience.retries());
-            Arc::new(builder.with_http_connector(patience).build()?)
+            Arc::new(SkipStrayKeys::new(builder.with_http_connector(patience).build()?))
         }};
     }
     Ok(match scheme {
