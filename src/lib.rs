@@ -97,6 +97,8 @@ pub mod internal {
     #[cfg(feature = "datafusion")]
     pub use crate::table::compact::compact;
     #[cfg(feature = "datafusion")]
+    pub use crate::table::guards::from_first::parse_sql;
+    #[cfg(feature = "datafusion")]
     pub use crate::table::other_formats::enable_other_formats;
     #[cfg(feature = "datafusion")]
     pub use crate::table::sink::write_table;

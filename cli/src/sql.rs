@@ -9,8 +9,9 @@ use arrow::array::RecordBatch;
 use arrow::util::display::FormatOptions;
 use arrow::util::pretty::pretty_format_batches_with_options;
 use datafusion::prelude::{SessionConfig, SessionContext};
-use datafusion::sql::parser::{DFParser, Statement};
+use datafusion::sql::parser::Statement;
 use futures::TryStreamExt;
+use timepack::internal::parse_sql;
 
 use crate::arguments::{ResultFormat, Sql};
 use crate::input::Seekable;
@@ -57,7 +58,7 @@ impl Engine {
     }
 
     pub async fn run_statements(&self, script: &str) -> Result<()> {
-        for statement in DFParser::parse_sql(script.trim_start_matches('\u{feff}'))? {
+        for statement in parse_sql(script)? {
             self.run_statement(statement).await?;
         }
         Ok(())

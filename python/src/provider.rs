@@ -1,7 +1,8 @@
 //! A table for the DataFusion of the `datafusion` package, which is another copy of the library.
 //!
 //! Plans that cross between the copies get no pushdown, object stores or runtime. So the scan is
-//! planned and run here, and crosses as plain streams.
+//! planned and run here, and crosses as plain streams. The host has none of our guards, so they
+//! come with no order and no statistics.
 
 use std::sync::Arc;
 
@@ -71,7 +72,8 @@ impl TableProvider for Exported {
         TableType::Base
     }
 
-    /// The host checks every filter again. Its functions stay with it, for they may not be ours.
+    /// A filter that the host checked again would draw in others, which it can put on the wrong
+    /// column. Its functions stay with it, for they may not be ours.
     fn supports_filters_pushdown(
         &self,
         filters: &[&Expr],
@@ -79,7 +81,7 @@ impl TableProvider for Exported {
         let support = |filter: &&Expr| {
             Ok(match filter.exists(|node| Ok(matches!(node, Expr::ScalarFunction(_))))? {
                 true => TableProviderFilterPushDown::Unsupported,
-                false => TableProviderFilterPushDown::Inexact,
+                false => TableProviderFilterPushDown::Exact,
             })
         };
         filters.iter().map(support).collect()

@@ -11,12 +11,12 @@ use datafusion::common::Column;
 use datafusion::error::Result;
 use datafusion::logical_expr::Expr;
 use datafusion::physical_plan::ExecutionPlanProperties;
-use datafusion::sql::parser::DFParser;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
+use timepack::internal::parse_sql;
 use timepack::internal::{stored_schema, without_range_index};
 use timepack::{ReadOptions, Reader, TimepackTable};
 
@@ -191,7 +191,7 @@ pub fn sql(
     let engine = Engine::get()?;
     let run = async move {
         let mut result = (Arc::new(Schema::empty()), Vec::new());
-        for statement in DFParser::parse_sql(&script)? {
+        for statement in parse_sql(&script)? {
             let plan = engine.sql.state().statement_to_plan(statement).await?;
             let rows = engine.sql.execute_logical_plan(plan).await?.execute_stream().await?;
             result = (rows.schema(), rows.try_collect::<Vec<_>>().await?);

@@ -13,13 +13,16 @@ use serde_json::{Value, json};
 
 use crate::array::key_width::wide_type;
 
-const KEY: &str = "pandas";
+pub(crate) const KEY: &str = "pandas";
 
 /// Marks a column that holds the labels of an unnamed range, and that the user never asked for.
 pub const LABELS_KEY: &str = "timepack.labels";
 
 fn describe(schema: &Schema) -> Option<Value> {
-    let text = schema.metadata().get(KEY)?;
+    parse(schema.metadata().get(KEY)?)
+}
+
+fn parse(text: &str) -> Option<Value> {
     // Python writes NaN, as the name of a column for one, though JSON has no such thing.
     let lenient = || serde_json::from_str(&text.replace(": NaN", ": null")).ok();
     serde_json::from_str(text).ok().or_else(lenient).filter(Value::is_object)
@@ -94,6 +97,19 @@ pub fn without_range_index(schema: SchemaRef) -> SchemaRef {
     description["index_columns"] = json!([]);
     let metadata = described_as(&schema, &description);
     Arc::new(Schema::new_with_metadata(schema.fields().clone(), metadata))
+}
+
+/// Forgets every index that is only a range, even one that just counts, for files that are merged.
+pub(crate) fn forget_ranges(metadata: &mut HashMap<String, String>) {
+    if let Some(text) = metadata.get_mut(KEY)
+        && let Some(mut description) = parse(text)
+        && let Some(Value::Array(indexes)) = description.get_mut("index_columns")
+        && !indexes.iter().all(Value::is_string)
+    {
+        // A string names a column, whose labels move with their rows.
+        indexes.retain(Value::is_string);
+        *text = description.to_string();
+    }
 }
 
 /// The metadata of `schema` for a table that has `fields` instead. pandas would force a column

@@ -25,6 +25,8 @@ const REMOTE_WINDOW_BYTES: usize = 4 << 20;
 const REMOTE_STRIPE_BYTES: usize = 16 << 20;
 /// Where a read costs little, it is better that a window stays in the CPU's cache.
 const LOCAL_WINDOW_BYTES: usize = 512 << 10;
+/// A query that reads no more than this is over too soon to be worth a change of task.
+const MOST_UNYIELDING_CHUNKS: usize = 4;
 
 pub(crate) struct Selector {
     pub file: OpenFile,
@@ -38,6 +40,7 @@ pub(crate) struct Selector {
     window: usize,
     pub lead: Option<Lead>,
     has_probed: bool,
+    yields: bool,
     pub counts: ScanCounts,
 }
 
@@ -77,6 +80,7 @@ impl Selector {
             window: 1,
             lead: None,
             has_probed: false,
+            yields: false,
             counts: ScanCounts::default(),
         };
         selector.set_condition(&condition);
@@ -99,6 +103,13 @@ impl Selector {
     #[cfg(feature = "datafusion")]
     pub fn reading_everything(self) -> Self {
         Self { window: MOST_WINDOW_CHUNKS, ..self }
+    }
+
+    /// Gives way to other tasks between windows. A local file never waits, so a long
+    /// search could otherwise not be cancelled.
+    #[cfg(feature = "datafusion")]
+    pub fn cancellable(self) -> Self {
+        Self { yields: true, ..self }
     }
 
     /// Visits the rows that `lead` ranks best first, so that a top-k filter tightens early.
@@ -129,6 +140,9 @@ impl Selector {
                 _ => self.window = MOST_WINDOW_CHUNKS.min(2 * self.window),
             }
             let selected = self.select(window, conditions).await?;
+            if self.yields && self.window > MOST_UNYIELDING_CHUNKS {
+                tokio::task::yield_now().await;
+            }
             if !selected.is_empty() {
                 return Ok(selected);
             }

@@ -9,8 +9,7 @@ use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::filter_pushdown::FilterPushdown;
 use datafusion::prelude::SessionContext;
 
-use super::guards::zone_casts;
-use super::{aggregate, copy_target, factory, format};
+use super::{aggregate, copy_target, factory, format, guards};
 
 /// Teaches a session timepack: `SELECT` from a quoted path, `CREATE EXTERNAL TABLE ... STORED AS
 /// TIMEPACK`, `COPY` and `INSERT`.
@@ -18,8 +17,9 @@ use super::{aggregate, copy_target, factory, format};
 /// Whoever can run SQL in the session can then read any timepack file that the process can. If you
 /// also call `enable_url_table`, call it afterwards.
 ///
-/// This turns off `datafusion.optimizer.enable_aggregate_dynamic_filter_pushdown`, with which
-/// DataFusion 55 can drop rows that `min` and `max` need.
+/// It also guards all of the session's queries against faults of DataFusion 55 that give wrong
+/// answers. For one of them it turns off
+/// `datafusion.optimizer.enable_aggregate_dynamic_filter_pushdown`.
 ///
 /// ```
 /// # #[tokio::main]
@@ -47,7 +47,6 @@ pub fn install(session: &SessionContext) -> Result<()> {
         let paths = Arc::new(factory::PathTables(state.runtime_env().clone()));
         let catalogs = DynamicFileCatalog::new(state.catalog_list().clone(), paths);
         state.register_catalog_list(Arc::new(catalogs));
-        state.add_analyzer_rule(Arc::new(zone_casts::KeepZoneCasts));
         state.add_analyzer_rule(Arc::new(copy_target::PackParquetCopies));
         let mut rules = state.physical_optimizers().to_vec();
         if let Some(pushdown) =
@@ -59,6 +58,5 @@ pub fn install(session: &SessionContext) -> Result<()> {
             .with_session_id(state.session_id().to_owned());
         *state = rebuilt.with_physical_optimizer_rules(rules).build();
     }
-    state.config_mut().options_mut().optimizer.enable_aggregate_dynamic_filter_pushdown = false;
-    Ok(())
+    guards::guard(&mut state)
 }

@@ -13,7 +13,7 @@ mod factory;
 mod file_plan;
 mod files;
 mod format;
-mod guards;
+pub(crate) mod guards;
 mod install;
 mod listing;
 mod metrics;

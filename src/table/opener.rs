@@ -67,6 +67,8 @@ impl Opener {
     }
 
     pub async fn plan(&self, part: &PartitionedFile) -> Result<FilePlan> {
+        // Thousands of files may each be ruled out without a wait or a row.
+        tokio::task::coop::consume_budget().await;
         // Planning leaves the open file here; a plan that was sent elsewhere has lost it.
         let file = match part.extension::<OpenFile>() {
             Some(file) => file.clone(),
@@ -97,7 +99,8 @@ impl Opener {
         }
         let touched = [&columns[..], &plan.dynamic_columns()].concat();
         let mut selector =
-            Selector::new(plan.file.clone(), &touched, plan.condition.clone(), vec![rows]);
+            Selector::new(plan.file.clone(), &touched, plan.condition.clone(), vec![rows])
+                .cancellable();
         if let Some(lead) = self
             .source
             .lead_in(&plan.file)

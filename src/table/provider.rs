@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow::datatypes::{FieldRef, Schema, SchemaRef};
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
-use datafusion::common::{not_impl_err, plan_err};
+use datafusion::common::{DFSchema, not_impl_err, plan_err};
 use datafusion::datasource::TableType;
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{FileGroup, FileScanConfigBuilder};
@@ -15,11 +15,13 @@ use datafusion::datasource::table_schema::TableSchema;
 use datafusion::error::Result;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::logical_expr::dml::InsertOp;
+use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::empty::EmptyExec;
 
 use super::files::Files;
+use super::guards::is_guarded;
 use super::listing::{locate, store_of, store_url};
 use super::partition_values::{partitioned_file, prune_partitions};
 use super::sink::Sink;
@@ -127,6 +129,22 @@ impl TimepackTable {
             column_defaults: HashMap::new(),
         }))
     }
+
+    /// A session without guards gets only the pruning that `filters` allow.
+    fn source(&self, session: &dyn Session, filters: &[Expr]) -> TimepackSource {
+        let mut source = TimepackSource::new(self.schema.clone());
+        source.takes_filters = is_guarded(session);
+        if !source.takes_filters
+            && let Ok(schema) = DFSchema::try_from(self.schema())
+        {
+            let hint = |filter: &Expr| {
+                session.create_physical_expr(unnormalize_col(filter.clone()), &schema).ok()
+            };
+            source.filters.hints =
+                filters.iter().filter(|filter| !filter.is_volatile()).filter_map(hint).collect();
+        }
+        source
+    }
 }
 
 async fn list_all(runtime: &RuntimeEnv, locations: &[Location]) -> Result<(Files, Vec<Listed>)> {
@@ -215,14 +233,14 @@ impl TableProvider for TimepackTable {
         );
         let partitions = session.config().target_partitions();
         let order = statistics::shared_order(&opened, stored)
-            .filter(|_| parts.len() <= partitions.max(MOST_ORDERED_FILES));
+            .filter(|_| is_guarded(session) && parts.len() <= partitions.max(MOST_ORDERED_FILES));
         let parts: Vec<_> =
             parts.into_iter().zip(opened).map(|(part, file)| part.with_extension(file)).collect();
         let groups = if order.is_some() { parts.len() } else { partitions };
 
         let config = FileScanConfigBuilder::new(
             store_url(&self.locations[0])?,
-            Arc::new(TimepackSource::new(self.schema.clone())),
+            Arc::new(self.source(session, filters)),
         )
         .with_file_groups(FileGroup::new(parts).split_files(groups))
         .with_statistics(statistics)

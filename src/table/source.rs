@@ -59,6 +59,8 @@ pub(super) struct TimepackSource {
     pub filters: Filters,
     /// The first key of a sort above, which a top-k query is served best in.
     pub lead: Option<Lead>,
+    /// Without timepack's guards, a planner may offer a filter that was meant for another column.
+    pub takes_filters: bool,
     pub batch_rows: usize,
     pub metrics: ExecutionPlanMetricsSet,
 }
@@ -72,6 +74,7 @@ impl TimepackSource {
             projection,
             filters: Filters::default(),
             lead: None,
+            takes_filters: true,
             batch_rows: 0,
             metrics: ExecutionPlanMetricsSet::new(),
         }
@@ -88,6 +91,9 @@ impl TimepackSource {
 
     /// Takes what it can use of `filter`, and says whether the scan now applies all of it.
     fn accept(&mut self, filter: &Expression, config: &ConfigOptions) -> PushedDown {
+        if !self.takes_filters {
+            return PushedDown::No;
+        }
         let mut pushed = PushedDown::Yes;
         for part in split_conjunction(filter) {
             let list = if snapshot_generation(part) != 0 {

@@ -8,12 +8,15 @@ use arrow::datatypes::{DataType, Field, Schema};
 use datafusion::common::stats::Precision;
 use datafusion::common::{ColumnStatistics, ScalarValue, Statistics};
 use datafusion::physical_expr::LexOrdering;
+use timepack_codecs::Number;
 
+use super::cast::ticks_per_second;
 use super::sort::ascending;
 use crate::array::key_width::wide_type;
 use crate::array::kind::{Kind, from_keys};
 use crate::array::stats::{Bounds, Stats};
 use crate::file::open_file::OpenFile;
+use crate::file::rollup::grid::{SAFE_NANOS, SECOND};
 use crate::folder::schema::sql_schema;
 
 /// Statistics for the `wanted` columns of `schema`; the rest are unknown.
@@ -87,6 +90,16 @@ fn extremes(stats: &Stats, data_type: &DataType) -> Option<[ScalarValue; 2]> {
     Some([ScalarValue::try_from_array(&pair, 0).ok()?, ScalarValue::try_from_array(&pair, 1).ok()?])
 }
 
+/// `date_bin` gives null for a time such as year 1, and DataFusion takes that for sorted.
+fn has_far_times(stats: &Stats, data_type: &DataType) -> bool {
+    let (DataType::Timestamp(unit, _), &Bounds::Keys(least, greatest)) = (data_type, &stats.bounds)
+    else {
+        return false;
+    };
+    let most_ticks = SAFE_NANOS / (SECOND / ticks_per_second(*unit));
+    i64::from_key(least) < -most_ticks || i64::from_key(greatest) > most_ticks
+}
+
 /// The order that every one of `files` was verified to be in.
 pub(super) fn shared_order(files: &[OpenFile], schema: &Schema) -> Option<LexOrdering> {
     let order_of = |file: &OpenFile| {
@@ -95,6 +108,7 @@ pub(super) fn shared_order(files: &[OpenFile], schema: &Schema) -> Option<LexOrd
             schema
                 .column_with_name(own.field(key).name())
                 .filter(|(_, field)| is_same_type(field, own.field(key)))
+                .filter(|(_, field)| !has_far_times(&file.index.stats[key], field.data_type()))
         };
         file.root().order.iter().map_while(in_table).map(|(column, _)| column).collect::<Vec<_>>()
     };

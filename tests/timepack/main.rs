@@ -11,6 +11,7 @@ mod encoded;
 mod faults;
 mod files;
 mod folders;
+mod guards;
 mod lossy;
 mod parquet_container;
 mod pushdown;

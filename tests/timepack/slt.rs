@@ -36,7 +36,7 @@ impl AsyncDB for Database {
         for statement in statements {
             rows = self.session.try_run(&statement).await?.rows;
         }
-        if !sql.starts_with("SELECT") {
+        if !["SELECT", "FROM", "WITH"].iter().any(|word| sql.starts_with(word)) {
             return Ok(DBOutput::StatementComplete(0));
         }
         Ok(DBOutput::Rows {
@@ -57,14 +57,18 @@ async fn every_file() {
         .map(|entry| entry.unwrap().path())
         .collect();
     assert!(!files.is_empty());
+    let mut faults = Vec::new();
     for file in files {
         for (is_packed, partitions) in [(false, 1), (true, 1), (true, 3)] {
             let mut runner = Runner::new(|| async {
                 Ok(Database { session: Session::new(partitions), is_packed })
             });
-            runner.run_file_async(&file).await.unwrap_or_else(|error| {
-                panic!("packed: {is_packed}, partitions: {partitions}\n{error}")
-            });
+            for record in sqllogictest::parse_file(&file).unwrap() {
+                if let Err(error) = runner.run_async(record).await {
+                    faults.push(format!("packed: {is_packed}, partitions: {partitions}\n{error}"));
+                }
+            }
         }
     }
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
 }

@@ -202,6 +202,43 @@ fn writes_keep_their_options_and_read_back_whole() {
 }
 
 #[test]
+fn the_guards_hold() {
+    let cluster = Cluster::start("120");
+    let tables = "COPY (SELECT value AS id FROM range(1000)) TO 'x.timepack';
+        COPY (SELECT * FROM (VALUES (1), (2000)) v(id)) TO 'y.timepack';
+        COPY (SELECT value AT TIME ZONE 'Asia/Tokyo' AS ts FROM range(TIMESTAMP '2024-03-01', TIMESTAMP '2024-03-20', INTERVAL '1 minute')) TO 'm.timepack'";
+    cluster.folder.query(tables);
+    for (query, expected) in [
+        (
+            "SELECT b.id FROM 'x.timepack' a RIGHT JOIN 'y.timepack' b ON a.id = b.id WHERE a.id IS NULL",
+            "2000",
+        ),
+        (
+            "SELECT a.id FROM 'y.timepack' a LEFT JOIN 'x.timepack' b ON a.id = b.id WHERE b.id IS NULL",
+            "2000",
+        ),
+        (
+            "SELECT a.id FROM 'x.timepack' a LEFT JOIN 'x.timepack' b ON a.id = b.id + 1 WHERE b.id IN (FROM 'y.timepack')",
+            "2",
+        ),
+        ("SELECT count(DISTINCT ts::time) FROM 'm.timepack'", "1440"),
+        (
+            "FROM 'm.timepack' WHERE ts = TIMESTAMPTZ '2024-03-09 08:00:00+00'",
+            "2024-03-09T17:00:00+09:00",
+        ),
+    ] {
+        for joins in ["true", "false"] {
+            let script = format!("SET datafusion.optimizer.prefer_hash_join = {joins}; {query}");
+            assert_eq!(
+                cluster.answer(&script).lines().skip(1).collect::<Vec<_>>(),
+                [expected],
+                "{script}"
+            );
+        }
+    }
+}
+
+#[test]
 fn a_killed_executor_gives_the_right_answer_or_an_error() {
     let mut cluster = Cluster::start("15");
     let query = format!(

@@ -11,6 +11,7 @@ mod csv_forms;
 mod faults;
 mod folders;
 mod golden;
+mod guards;
 mod json_lines;
 mod kills;
 mod pack;

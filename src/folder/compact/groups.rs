@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use arrow::datatypes::{FieldRef, Fields, Schema};
 use hashbrown::HashMap;
 
-use super::pandas;
 use crate::Container;
+use crate::file::pandas;
 use crate::file::root::Root;
 use crate::folder::partitions::columns::check_stored;
 use crate::folder::replaced::Member;

@@ -2,5 +2,4 @@
 
 pub(crate) mod compactor;
 mod groups;
-mod pandas;
 mod shape;

@@ -8,8 +8,8 @@ use arrow::datatypes::{Field, FieldRef, Schema, SchemaRef};
 use hashbrown::{HashMap, HashSet};
 
 use super::groups::have_same_columns;
-use super::pandas::forget_ranges;
 use crate::error::contain_panic;
+use crate::file::pandas::forget_ranges;
 use crate::folder::replaced::Member;
 use crate::folder::schema::merge;
 use crate::{Error, Result};

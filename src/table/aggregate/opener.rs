@@ -61,7 +61,8 @@ impl AggregateOpener {
             Rollup::new(keys, self.query.measures.iter().map(reduction).collect::<Result<_>>()?);
         let columns = rollup.columns();
         let selector = Selector::new(plan.file, &columns, plan.condition, vec![plan.rows])
-            .reading_everything();
+            .reading_everything()
+            .cancellable();
         Ok(FileRollup { opener: self, partition: part.partition_values, selector, rollup, states })
     }
 }
@@ -121,8 +122,6 @@ impl FileRollup {
                 break;
             }
             self.rollup.add(window, &mut self.selector.counts).await?;
-            // A local file never waits, and a query must stay open to being cancelled.
-            tokio::task::yield_now().await;
         }
         if self.rollup.len() == 0 {
             return Ok(None);

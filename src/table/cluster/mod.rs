@@ -37,8 +37,8 @@ use datafusion::common::plan_err;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::datasource::listing::ListingTable;
 use datafusion::error::Result;
-use datafusion::execution::SessionStateBuilder;
 use datafusion::execution::context::QueryPlanner;
+use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::{FetchType, LogicalPlan, SkipType};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::ExecutionPlan;
@@ -49,6 +49,7 @@ pub use physical::PhysicalCodec;
 
 use super::TimepackTable;
 use super::aggregate::PushAggregates;
+use super::guards::filter_columns::push_by_position;
 
 /// The methods for functions, which both kinds of codec leave to the codec that they wrap.
 macro_rules! hand_on_functions {
@@ -58,7 +59,12 @@ macro_rules! hand_on_functions {
         }
 
         fn try_decode_udf(&self, name: &str, bytes: &[u8]) -> Result<Arc<ScalarUDF>> {
-            self.0.try_decode_udf(name, bytes)
+            let guard = &$crate::table::guards::false_order::UNORDERED;
+            if name == guard.name() {
+                Ok(Arc::clone(guard))
+            } else {
+                self.0.try_decode_udf(name, bytes)
+            }
         }
 
         fn try_encode_udaf(&self, function: &AggregateUDF, out: &mut Vec<u8>) -> Result<()> {
@@ -128,14 +134,22 @@ impl QueryPlanner for Planner {
         if session.config_options().extensions.get::<BallistaConfig>().is_some() {
             plan = table_names::split_as_sent(plan)?;
         }
-        let plan = self.0.create_physical_plan(&plan, session).await?;
-        // The adaptive planner replaces the session's rules. It has pushed filters by now, and has
-        // yet to partition the plan.
-        match session.physical_optimizers().iter().any(|rule| rule.name() == PushAggregates.name())
-        {
-            true => Ok(plan),
-            false => PushAggregates.optimize(plan, session.config_options()),
+        let rules = session.physical_optimizers();
+        if rules.iter().any(|rule| rule.name() == PushAggregates.name()) {
+            return self.0.create_physical_plan(&plan, session).await;
         }
+        // The adaptive planner has replaced the session's rules. Its own push filters, and do not
+        // yet partition the plan.
+        let Some(state) = session.as_any().downcast_ref::<SessionState>() else {
+            return plan_err!("timepack cannot guard the plans of this kind of session");
+        };
+        let mut guarded = SessionStateBuilder::new_from_existing(state.clone())
+            .with_session_id(state.session_id().to_owned())
+            .with_physical_optimizer_rules(push_by_position(rules))
+            .build();
+        guarded.execution_props_mut().clone_from(state.execution_props());
+        let plan = self.0.create_physical_plan(&plan, &guarded).await?;
+        PushAggregates.optimize(plan, session.config_options())
     }
 }
 

@@ -1,3 +1,12 @@
-//! One file for each fault of DataFusion that `install` works around.
+//! One entry for each fault of DataFusion that `install` works around, so that each can be deleted
+//! alone. docs/sql.md lists them. They import nothing else of `table`.
 
-pub(super) mod zone_casts;
+mod default_relation;
+pub(super) mod false_order;
+pub(super) mod filter_columns;
+pub(crate) mod from_first;
+mod offsets;
+mod session;
+mod zone_casts;
+
+pub(super) use session::{guard, is_guarded};

@@ -8,18 +8,14 @@ use arrow::datatypes::DataType;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::common::{DFSchema, ScalarValue};
-use datafusion::datasource::source_as_provider;
 use datafusion::error::Result;
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{Cast, Expr, ExprSchemable, LogicalPlan, TryCast, lit};
 use datafusion::optimizer::AnalyzerRule;
 
-use crate::table::provider::TimepackTable;
-
-/// Applies only to queries on timepack tables.
 #[derive(Debug)]
-pub(in crate::table) struct KeepZoneCasts;
+pub(super) struct KeepZoneCasts;
 
 impl AnalyzerRule for KeepZoneCasts {
     fn name(&self) -> &str {
@@ -27,15 +23,15 @@ impl AnalyzerRule for KeepZoneCasts {
     }
 
     fn analyze(&self, plan: LogicalPlan, _config: &ConfigOptions) -> Result<LogicalPlan> {
-        let (mut reads_timepack, mut casts_to_zone) = (false, false);
+        let mut casts_to_zone = false;
         plan.apply_with_subqueries(|node| {
-            reads_timepack |= matches!(node, LogicalPlan::TableScan(scan) if source_as_provider(&scan.source).is_ok_and(|table| table.is::<TimepackTable>()));
             node.apply_expressions(|root| {
-                casts_to_zone |= root.exists(|expression| Ok(zone_cast_operand(expression).is_some()))?;
+                casts_to_zone |=
+                    root.exists(|expression| Ok(zone_cast_operand(expression).is_some()))?;
                 Ok(TreeNodeRecursion::Continue)
             })
         })?;
-        if !(reads_timepack && casts_to_zone) {
+        if !casts_to_zone {
             return Ok(plan);
         }
         let rewrite = |node: LogicalPlan| {

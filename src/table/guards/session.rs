@@ -1,0 +1,41 @@
+//! Adding the guards to a session, each in its place among DataFusion's rules.
+
+use std::sync::Arc;
+
+use datafusion::catalog::Session;
+use datafusion::error::Result;
+use datafusion::execution::{FunctionRegistry, SessionState, SessionStateBuilder};
+use datafusion::logical_expr::planner::RelationPlanner;
+
+use super::false_order::{HideFalseOrder, UNORDERED};
+use super::filter_columns::push_by_position;
+use super::from_first::SelectEverything;
+use super::offsets::KeepOffsets;
+use super::zone_casts::KeepZoneCasts;
+
+/// Whether a scan can trust the planner of `session` with its order and with pushed filters.
+pub(in crate::table) fn is_guarded(session: &dyn Session) -> bool {
+    session.scalar_functions().contains_key(UNORDERED.name())
+}
+
+pub(in crate::table) fn guard(state: &mut SessionState) -> Result<()> {
+    // The filter that an aggregate sends down can drop rows that `min(a), max(a + b)` needs.
+    state.config_mut().options_mut().optimizer.enable_aggregate_dynamic_filter_pushdown = false;
+    state.register_udf(UNORDERED.clone())?;
+    if state.optimizers().iter().any(|rule| rule.name() == HideFalseOrder::NAME) {
+        return Ok(());
+    }
+    let mut analyzers = state.analyzer().rules.clone();
+    analyzers.insert(0, Arc::new(SelectEverything));
+    analyzers.extend([Arc::new(KeepOffsets) as _, Arc::new(KeepZoneCasts) as _]);
+    let amending: [Arc<dyn RelationPlanner>; 2] =
+        [Arc::new(SelectEverything), Arc::new(KeepOffsets)];
+    *state = SessionStateBuilder::new_from_existing(state.clone())
+        .with_session_id(state.session_id().to_owned())
+        .with_relation_planners([state.relation_planners(), &amending].concat())
+        .with_analyzer_rules(analyzers)
+        .with_optimizer_rule(Arc::new(HideFalseOrder))
+        .with_physical_optimizer_rules(push_by_position(state.physical_optimizers()))
+        .build();
+    Ok(())
+}

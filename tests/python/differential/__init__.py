@@ -1,0 +1,1 @@
+"""Random queries on random tables, checked against two other readings."""

@@ -1,0 +1,21 @@
+"""Where DuckDB means something else by the same SQL. docs/sql.md states each difference."""
+
+import re
+
+import numpy as np
+
+from .tables import family
+
+
+def has_signs_that_duckdb_ignores(name, column, sql):
+    """DuckDB has one NaN and one zero."""
+    values = column.drop_null().to_numpy()
+    is_special = np.isnan(values) | (values == 0)
+    return np.any(is_special & (np.signbit(values) | (f"-{name}" in sql)))
+
+
+def differs(sql, table):
+    used = {name: table[name] for name in table.column_names if re.search(rf"\b{name}\b", sql)}
+    floats = {name: column for name, column in used.items() if family(column.type) == "float"}
+    lacks_function = re.search(r"date_bin|time_bucket|locf", sql)
+    return lacks_function or any(has_signs_that_duckdb_ignores(*one, sql) for one in floats.items())
