@@ -1,6 +1,6 @@
 //! The benchmarks. `cargo bench -- NAME...` runs some of them; `cargo bench` runs all.
 
-#[path = "../cli/src/compare/chart.rs"]
+#[path = "../cli/src/commands/compare/chart.rs"]
 mod chart;
 mod decode;
 mod harness;

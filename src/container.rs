@@ -4,6 +4,9 @@ use std::path::Path;
 
 use crate::{Error, Result};
 
+/// The extension of a timepack file, without its dot.
+pub const FILE_EXTENSION: &str = "timepack";
+
 /// The file format around the chunks. Readers tell it from a file's content.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -36,7 +39,7 @@ impl Container {
     /// How its files' names end, without the first dot.
     pub fn extension(self) -> &'static str {
         match self {
-            Self::Arrow => crate::FILE_EXTENSION,
+            Self::Arrow => FILE_EXTENSION,
             Self::Parquet => "timepack.parquet",
         }
     }

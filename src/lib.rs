@@ -42,22 +42,22 @@ pub use datafusion;
 /// The release of `object_store` whose types are in this API.
 pub use object_store;
 
-pub use array::aggregate::Aggregate;
-pub use array::column_codec::codec_names;
+pub use array::column::codec::codec_names;
 pub use array::encoded::EncodedArray;
 pub use array::extension::EXTENSION_NAME;
+pub use array::filter::predicate::{Comparison, Predicate};
 pub use array::options::WriteOptions;
-pub use array::predicate::{Comparison, Predicate};
+pub use array::reduce::aggregate::Aggregate;
 pub use container::Container;
+pub use container::FILE_EXTENSION;
 pub use error::{Error, ErrorKind, Result};
-pub use file::FILE_EXTENSION;
-pub use file::info::{ColumnInfo, FileInfo};
-pub use file::read_options::ReadOptions;
-pub use file::reader::{AsyncReader, BatchStream, Batches, Reader};
+pub use file::index::counts::ScanCounts;
+pub use file::index::info::{ColumnInfo, FileInfo};
+pub use file::read::options::ReadOptions;
+pub use file::read::reader::{AsyncReader, BatchStream, Batches, Reader};
 #[cfg(feature = "datafusion")]
 pub use file::rollup::grid::GridStep;
-pub use file::scan::ScanCounts;
-pub use file::writer::{FileWriter, Writer, Written};
+pub use file::write::writer::{FileWriter, Writer, Written};
 #[cfg(feature = "cluster")]
 pub use table::cluster;
 #[cfg(feature = "datafusion")]
@@ -69,41 +69,43 @@ pub use timepack_codecs::Level;
 pub mod internal {
     pub use timepack_codecs::SimdPath;
 
-    pub use crate::array::categories::Categories;
-    pub use crate::array::dictionaries::{Dictionaries, join};
+    pub use crate::array::chunk::summary::Summary;
     pub use crate::array::extension::{chunk_field, logical_field};
-    pub use crate::array::key_width::{
+    pub use crate::array::options::sort_columns;
+    pub use crate::array::plain::categories::Categories;
+    pub use crate::array::plain::dictionaries::{Dictionaries, join};
+    pub use crate::array::plain::key_width::{
         join_widening, keys_suffice, narrow, wide_field, wide_schema, wide_type,
     };
-    pub use crate::array::leaves::{
+    pub use crate::array::plain::leaves::{
         cast_strictly, leaves, map_array, map_field, map_schema, recast,
     };
-    pub use crate::array::options::sort_columns;
-    pub use crate::array::summary::Summary;
-    pub use crate::file::atomic::AtomicFile;
-    pub use crate::file::outline::{Outline, outline};
+    pub use crate::file::index::outline::{Outline, outline};
     pub use crate::file::pandas::{LABELS_KEY, RangeIndex, without_range_index};
-    pub use crate::file::salvage::{Loss, salvage};
-    pub use crate::file::verify::verify_with_progress;
+    pub use crate::file::read::reader::verify_with_progress;
+    pub use crate::file::repair::salvage::{Loss, salvage};
+    pub use crate::file::write::atomic::AtomicFile;
     pub use crate::folder::compact::compactor::Compacted;
     pub use crate::folder::listing::files::{files_under, settle_glob};
     pub use crate::folder::location::Location;
     pub use crate::folder::store::access::{find_file, open_object};
     pub use crate::folder::store::new_file::NewFile;
     #[cfg(feature = "datafusion")]
-    pub use crate::table::chunk_list::{chunk_list_schema, list_chunks};
+    pub use crate::table::catalog::chunk_list::{chunk_list_schema, list_chunks};
+    #[cfg(feature = "datafusion")]
+    pub use crate::table::catalog::other_formats::enable_other_formats;
+    #[cfg(feature = "datafusion")]
+    pub use crate::table::catalog::stored_schema::stored_schema;
     #[cfg(feature = "cloud")]
     pub use crate::table::cloud::CloudStores;
-    #[cfg(feature = "datafusion")]
-    pub use crate::table::compact::compact;
+    #[cfg(feature = "cluster")]
+    pub use crate::table::cluster::table_names::is_in_files;
     #[cfg(feature = "datafusion")]
     pub use crate::table::guards::from_first::parse_sql;
     #[cfg(feature = "datafusion")]
-    pub use crate::table::other_formats::enable_other_formats;
+    pub use crate::table::write::compact::compact;
     #[cfg(feature = "datafusion")]
-    pub use crate::table::sink::write_table;
+    pub use crate::table::write::sink::write_table;
     #[cfg(feature = "datafusion")]
-    pub use crate::table::sort::sort_rows;
-    #[cfg(feature = "datafusion")]
-    pub use crate::table::stored_schema::stored_schema;
+    pub use crate::table::write::sort::sort_rows;
 }

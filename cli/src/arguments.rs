@@ -7,7 +7,8 @@ use clap::builder::{PathBufValueParser, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use timepack::{Container, Level, WriteOptions};
 
-use crate::input::CsvOptions;
+use crate::csv_arguments::CsvArguments;
+use timepack_intake::internal::CsvOptions;
 
 /// Pack time series into small Arrow files, and query them in SQL.
 #[derive(Parser)]
@@ -95,7 +96,7 @@ pub struct Pack {
     #[arg(long)]
     pub force: bool,
     #[command(flatten)]
-    csv: CsvOptions,
+    csv: CsvArguments,
 }
 
 impl Pack {
@@ -105,7 +106,7 @@ impl Pack {
     }
 
     pub fn csv_options(&self) -> CsvOptions {
-        CsvOptions { time: self.time.clone(), ..self.csv.clone() }
+        CsvOptions { time: self.time.clone(), ..self.csv.options() }
     }
 
     pub fn options(&self) -> anyhow::Result<WriteOptions> {
@@ -237,7 +238,7 @@ pub struct Sql {
     #[arg(long, value_name = "HOST:PORT")]
     pub cluster: Option<crate::cluster::Address>,
     #[command(flatten)]
-    pub csv: CsvOptions,
+    pub csv: CsvArguments,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -285,5 +286,5 @@ pub struct Compare {
     #[arg(long, value_name = "OUT")]
     pub svg: Option<PathBuf>,
     #[command(flatten)]
-    pub csv: CsvOptions,
+    pub csv: CsvArguments,
 }

@@ -1,33 +1,29 @@
 //! The `timepack` command.
 
-mod advice;
 mod arguments;
 #[cfg(feature = "cluster")]
 mod cluster;
-mod compact;
-mod compare;
-mod csv_tables;
+mod commands;
+mod csv_arguments;
 mod input;
-mod inspect;
-mod pack;
+mod messages;
 mod place;
 mod progress;
-mod shell;
-mod sql;
 mod stores;
 mod text_output;
 mod units;
-mod unpack;
-mod verify;
 
 use std::io::{self, Write};
 use std::panic;
 use std::process::ExitCode;
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 use clap::{CommandFactory, Parser};
+use timepack_intake::internal::contain_panic;
 
 use arguments::{Arguments, Command};
+use commands::{compact, compare, inspect, pack, sql, unpack, verify};
+use messages::{report, tell};
 
 // Decoding allocates and frees a buffer for every column of every batch.
 #[global_allocator]
@@ -72,32 +68,6 @@ fn print_completions(shell: clap_complete::Shell) -> Result<()> {
     Ok(io::stdout().write_all(&script)?)
 }
 
-/// Writes a message to stderr, which nobody may be reading.
-fn tell(message: std::fmt::Arguments) {
-    _ = writeln!(io::stderr(), "{message}");
-}
-
-/// Prints an error with its causes, less those that it already quotes.
-fn report(error: &anyhow::Error) {
-    let mut parts: Vec<String> = Vec::new();
-    for cause in error.chain().map(|cause| cause.to_string().replace("External error: ", "")) {
-        if !parts.iter().any(|part| part.contains(&cause)) {
-            parts.push(cause);
-        }
-    }
-    tell(format_args!("error: {}", parts.join(": ")));
-}
-
 fn is_closed_pipe(error: &anyhow::Error) -> bool {
     error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
-}
-
-fn contain_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
-    panic::catch_unwind(panic::AssertUnwindSafe(work)).unwrap_or_else(|panic| {
-        let text = panic
-            .downcast_ref::<&str>()
-            .copied()
-            .or(panic.downcast_ref::<String>().map(String::as_str));
-        Err(anyhow!("the data cannot be handled: {}", text.unwrap_or("no reason given")))
-    })
 }

@@ -1,72 +1,22 @@
 //! Files of rows, recognised by their content and readable more than once.
 
-mod csv;
-mod parquet;
-
 use std::fs::File;
-use std::io::{self, BufReader, Read};
-use std::path::{Path, PathBuf};
+use std::io::{BufReader, Read};
+use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use arrow::array::{RecordBatch, RecordBatchOptions, RecordBatchReader};
 use arrow::datatypes::{Field, Schema, SchemaRef};
 use arrow::ipc::reader::{FileReader, StreamReader};
-use datafusion::error::DataFusionError;
-use datafusion::execution::SendableRecordBatchStream;
-use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
-use tempfile::TempPath;
 use timepack::internal::{RangeIndex, join_widening, recast, wide_type, without_range_index};
 use timepack::{ErrorKind, ReadOptions, Reader};
 
-use crate::place::Object;
-use crate::{contain_panic, progress};
-use csv::Csv;
-pub use csv::CsvOptions;
-pub use parquet::columns::annotate;
-
-/// Bounds the memory of one batch of a wide table.
-const BATCH_ROWS: usize = 8192;
-
-pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
-
-/// An error in opening batches as the first of them.
-fn or_error(opened: Result<Batches>) -> Batches {
-    opened.unwrap_or_else(|error| Box::new(std::iter::once(Err(error))))
-}
-
-/// A regular file. A pipe or a remote object is first copied to one, because its format decides how
-/// it must be read.
-pub struct Seekable {
-    pub name: String,
-    pub path: PathBuf,
-    _copy: Option<TempPath>,
-}
-
-impl Seekable {
-    pub fn open(path: &Path) -> Result<Self> {
-        let is_stdin = path == Path::new("-");
-        let name = if is_stdin { "standard input".to_owned() } else { path.display().to_string() };
-        let open = || -> Result<_> {
-            if let Some(object) = Object::at(path)? {
-                let mut copy = tempfile::NamedTempFile::new()?;
-                object.download(&mut copy)?;
-                return Ok((copy.path().to_owned(), Some(copy.into_temp_path())));
-            }
-            let mut pipe: Box<dyn Read> = match is_stdin {
-                true => Box::new(io::stdin()),
-                false if path.metadata()?.is_file() => return Ok((path.to_owned(), None)),
-                false if path.is_dir() => bail!("it is a folder; name the files in it"),
-                false => Box::new(File::open(path)?),
-            };
-            let mut copy = tempfile::NamedTempFile::new()?;
-            io::copy(&mut pipe, &mut copy)?;
-            Ok((copy.path().to_owned(), Some(copy.into_temp_path())))
-        };
-        let (path, _copy) = open().with_context(|| name.clone())?;
-        Ok(Self { name, path, _copy })
-    }
-}
+use crate::batches::{BATCH_ROWS, Batches, contain_panic, or_error};
+use crate::csv::{Csv, CsvOptions};
+use crate::listener::Listener;
+use crate::parquet;
+use crate::seekable::Seekable;
 
 enum Format {
     Timepack(Reader),
@@ -161,23 +111,6 @@ impl Input {
     }
 }
 
-/// Reads `batches` on a thread that may block, for DataFusion. Call it inside the runtime.
-pub fn into_stream(schema: SchemaRef, mut batches: Batches) -> SendableRecordBatchStream {
-    let mut stream = RecordBatchReceiverStreamBuilder::new(schema, 2);
-    let sender = stream.tx();
-    stream.spawn_blocking(move || {
-        // Sending fails once the query has all the rows that it wants.
-        _ = batches.try_for_each(|batch| sender.blocking_send(batch.map_err(external)));
-        Ok(())
-    });
-    stream.build()
-}
-
-/// DataFusion shows only the outermost message of a chain of causes.
-pub fn external(error: anyhow::Error) -> DataFusionError {
-    DataFusionError::External(format!("{error:#}").into())
-}
-
 /// Whether these are the columns that other programs see in a timepack file.
 fn holds_stripes(schema: &Schema) -> bool {
     let (chunks, plain): (Vec<_>, Vec<_>) = (schema.fields().iter())
@@ -190,21 +123,28 @@ fn holds_stripes(schema: &Schema) -> bool {
 #[derive(Clone)]
 pub struct Inputs {
     inputs: Arc<[Input]>,
+    /// The columns of every batch.
     pub schema: SchemaRef,
+    /// The size of the files.
     pub bytes: u64,
     /// If there are any, each input's labels, for the last column of the schema.
     labels: Vec<RangeIndex>,
 }
 
 impl Inputs {
-    pub fn open(paths: &[PathBuf], csv_options: &CsvOptions) -> Result<Self> {
-        let open =
-            |path: &PathBuf| Seekable::open(path).and_then(|file| Ok((Format::of(&file)?, file)));
-        let files: Vec<_> = paths.iter().map(open).collect::<Result<_>>()?;
+    /// Recognises `files`, and settles their columns.
+    pub fn open(
+        files: Vec<Seekable>,
+        csv_options: &CsvOptions,
+        listener: &dyn Listener,
+    ) -> Result<Self> {
+        ensure!(!files.is_empty(), "there is no file to read");
+        let recognise = |file: Seekable| Ok((Format::of(&file)?, file));
+        let files: Vec<_> = files.into_iter().map(recognise).collect::<Result<_>>()?;
         let texts: Vec<(&str, &Path)> = (files.iter().filter(|(format, _)| format.is_none()))
             .map(|(_, file)| (file.name.as_str(), file.path.as_path()))
             .collect();
-        let mut scanned = Csv::scan(&texts, csv_options)?.into_iter().map(Format::Csv);
+        let mut scanned = Csv::scan(&texts, csv_options, listener)?.into_iter().map(Format::Csv);
         let inputs: Vec<Input> = (files.into_iter())
             .filter_map(|(format, file)| {
                 Some(Input { file, format: format.or_else(|| scanned.next())? })
@@ -220,7 +160,7 @@ impl Inputs {
                 })?;
             }
             if let Format::Parquet = input.format {
-                parquet::warn_of_wrapped_times(&input.file);
+                parquet::warn_of_wrapped_times(&input.file, listener);
             }
         }
         Ok(Self { inputs: inputs.into(), schema, bytes, labels: Vec::new() })
@@ -265,15 +205,6 @@ impl Inputs {
     /// Unknown for Arrow files, which do not count their rows.
     pub fn rows(&self) -> Option<u64> {
         self.inputs.iter().map(Input::rows).sum()
-    }
-
-    /// Every row, under a progress bar.
-    pub fn read_with_progress(&self, action: &'static str) -> Batches {
-        let bar = progress::rows(action, self.rows());
-        let count = move |batch: &Result<RecordBatch>| {
-            bar.inc(batch.as_ref().map_or(0, |batch| batch.num_rows() as u64));
-        };
-        Box::new(self.read().inspect(count))
     }
 
     /// Every row, from the start.

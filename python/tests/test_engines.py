@@ -231,3 +231,5 @@ def test_pyarrow_writes_a_dataset_or_its_scanner(packed, tmp_path):
     for name, source in [("all", dataset), ("some", dataset.scanner(["kw"]))]:
         ds.write_dataset(source, tmp_path / name, format="parquet")
         assert ds.dataset(tmp_path / name).to_table(["kw"]) == dataset.to_table(["kw"])
+    ds.write_dataset(dataset, tmp_path / "own")
+    assert ds.dataset(tmp_path / "own", format="ipc").count_rows() == dataset.count_rows()

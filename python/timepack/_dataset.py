@@ -1,5 +1,6 @@
 """A table as a ``pyarrow`` dataset, through which DuckDB pushes columns and filters."""
 
+import sys
 from collections.abc import Iterator
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -64,13 +65,10 @@ def _dataset_class() -> Any:
                 needed, filters = needed | tested, filters + as_names(condition)
             fields = [field for field in self._schema if field.name in needed]
             schema = pa.schema(fields, self._schema.metadata)
-            return scanner(
-                lambda: self._read(schema, filters), schema, columns=columns, filter=kept, **options
-            )
-
-        def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-            """Through this, ``write_dataset`` reads the rows without a native scanner."""
-            return self.scanner().to_reader().__arrow_c_stream__(requested_schema)
+            options |= {"columns": columns, "filter": kept}
+            # ``write_dataset`` hands the scanner to native code, which would crash on ours.
+            is_native = sys._getframe(1).f_code is ds.write_dataset.__code__
+            return scanner(lambda: self._read(schema, filters), schema, is_native, **options)
 
         def _read(self, schema: pa.Schema, filters: list[str]) -> Iterator[pa.RecordBatch]:
             for batch in self._table.scan(schema.names, filters):

@@ -65,8 +65,8 @@ def _takes_streams() -> bool:
     return True
 
 
-def scanner(read: Read, schema: pa.Schema, **options: Any) -> ds.Scanner:
-    """A scanner over what ``read`` yields, with the ``options`` of any other."""
+def scanner(read: Read, schema: pa.Schema, is_native: bool, **options: Any) -> ds.Scanner:
+    """A scanner over what ``read`` yields, with the usual ``options``. A native one works once."""
     batch_size = options.get("batch_size")
     if batch_size is not None and batch_size < 1:
         raise ValueError("batch_size must be at least 1")
@@ -79,4 +79,4 @@ def scanner(read: Read, schema: pa.Schema, **options: Any) -> ds.Scanner:
     def start() -> ds.Scanner:
         return ds.Scanner.from_batches(read_in_slices(), schema=schema, **options)
 
-    return Scanner(start) if _takes_streams() else start()
+    return start() if is_native or not _takes_streams() else Scanner(start)

@@ -13,16 +13,16 @@ use arrow::datatypes::{ArrowPrimitiveType, DataType, Field, FieldRef};
 use bytes::Bytes;
 use timepack_codecs::{Number, PAGE_LEN};
 
-use super::aggregate::Aggregate;
-use super::chunk::Chunk;
-use super::chunker::{ChunkRows, Chunker};
-use super::dictionaries::join;
-use super::encode::encode_chunk;
-use super::evaluation::Doubts;
+use super::chunk::chunker::{ChunkRows, Chunker};
+use super::chunk::encode::encode_chunk;
+use super::chunk::open::Chunk;
+use super::column::selection::{PageRows, take_in_order};
+use super::column::workspace::with_workspace;
 use super::extension::{chunk_field, logical_field};
-use super::predicate::Predicate;
-use super::selection::{PageRows, take_in_order};
-use super::workspace::with_workspace;
+use super::filter::evaluation::Doubts;
+use super::filter::predicate::Predicate;
+use super::plain::dictionaries::join;
+use super::reduce::aggregate::Aggregate;
 use crate::error::ensure;
 use crate::{Error, Result, WriteOptions};
 

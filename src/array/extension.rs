@@ -10,10 +10,10 @@ use arrow::datatypes::{DataType, Field, Schema, TimeUnit};
 use arrow::ipc::convert::{IpcSchemaEncoder, fb_to_schema};
 use arrow::ipc::writer::DictionaryTracker;
 use base64::prelude::{BASE64_STANDARD, Engine};
-use flatbuffers::VerifierOptions;
 use serde_json::{Value, json};
 
-use super::dictionaries::child_types;
+use super::column::fallback::unshared;
+use super::plain::dictionaries::child_types;
 use crate::error::contain_panic;
 use crate::{Error, Result};
 
@@ -123,13 +123,6 @@ fn describe(logical: &Field) -> Value {
         description["nullable"] = false.into();
     }
     description
-}
-
-/// Limits for a flatbuffer that Arrow wrote. A hostile one could reuse its parts, and so stand for a
-/// schema far larger than itself.
-pub(super) fn unshared(bytes: &[u8]) -> VerifierOptions {
-    let max_apparent_size = 16 * bytes.len();
-    VerifierOptions { max_tables: bytes.len(), max_apparent_size, ..VerifierOptions::default() }
 }
 
 /// The logical field called `name` that extension `metadata` describes.

@@ -1,33 +1,13 @@
-//! Arrow arrays to chunks and back, and the kernels that work on chunks.
+//! Arrow arrays to chunks and back, and the kernels that work on chunks. No files and no DataFusion.
+//!
+//! Imports run down from `encoded`, `extension` and `options`, through `filter` and `reduce`, to
+//! `chunk`, `column` and `plain`, and then to the codecs.
 
-pub(crate) mod aggregate;
-mod audit;
-pub(crate) mod categories;
 pub(crate) mod chunk;
-pub(crate) mod chunker;
-pub(crate) mod column_codec;
-pub(crate) mod condition;
-pub(crate) mod dictionaries;
-pub(crate) mod directory;
-pub(crate) mod encode;
+pub(crate) mod column;
 pub(crate) mod encoded;
-pub(crate) mod evaluation;
 pub(crate) mod extension;
-mod fallback;
-pub(crate) mod key_width;
-pub(crate) mod kind;
-pub(crate) mod leaves;
-mod numbers;
+pub(crate) mod filter;
 pub(crate) mod options;
-pub(crate) mod predicate;
-pub(crate) mod reducer;
-pub(crate) mod selection;
-pub(crate) mod slices;
-pub(crate) mod stats;
-pub(crate) mod stats_coder;
-pub(crate) mod summary;
-pub(crate) mod text;
-pub(crate) mod text_set;
-pub(crate) mod value_set;
-pub(crate) mod workspace;
-mod zstd_frame;
+pub(crate) mod plain;
+pub(crate) mod reduce;

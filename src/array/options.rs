@@ -3,9 +3,9 @@
 use arrow::datatypes::{DataType, Field, Fields};
 use timepack_codecs::{AmmmoModel, Level};
 
-use super::column_codec::ColumnCodec;
-use super::encode::ColumnPlan;
-use super::kind::Kind;
+use super::chunk::encode::ColumnPlan;
+use super::column::codec::ColumnCodec;
+use super::column::kind::Kind;
 use crate::{Container, Error, Result};
 
 /// How to compress a table. The defaults are lossless and need no tuning.

@@ -11,7 +11,7 @@ use arrow::array::{ArrayRef, Int64Array};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use serde_json::{Value, json};
 
-use crate::array::key_width::wide_type;
+use crate::array::plain::key_width::wide_type;
 
 pub(crate) const KEY: &str = "pandas";
 

@@ -14,8 +14,8 @@ use super::listing::files::{Listed, walk};
 use super::listing::scope::Scope;
 use super::store::access::{delete, find_file, open_object};
 use crate::Result;
-use crate::file::open_file::OpenFile;
-use crate::file::root::Replaced;
+use crate::file::index::open_file::OpenFile;
+use crate::file::index::root::Replaced;
 
 const CONCURRENT_OPENS: usize = 32;
 

@@ -8,9 +8,9 @@ use hashbrown::{HashMap, HashSet};
 use timepack_codecs::PAGE_LEN;
 
 use super::widening::{Stored, common_type};
-use crate::array::key_width::wide_field;
-use crate::array::kind::Kind;
-use crate::file::open_file::OpenFile;
+use crate::array::column::kind::Kind;
+use crate::array::plain::key_width::wide_field;
+use crate::file::index::open_file::OpenFile;
 use crate::file::pandas::{LABELS_KEY, metadata_for, without_range_index};
 use crate::{Error, Result};
 

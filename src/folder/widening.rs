@@ -4,9 +4,9 @@ use arrow::compute::can_cast_types;
 use arrow::datatypes::DataType::{self, *};
 use arrow::datatypes::IntervalUnit;
 
-use crate::array::key_width::wide_type;
-use crate::array::kind::Kind;
-use crate::array::stats::{Bounds, Stats};
+use crate::array::column::kind::Kind;
+use crate::array::column::stats::{Bounds, Stats};
+use crate::array::plain::key_width::wide_type;
 
 /// A column of one file.
 #[derive(Clone, Copy)]

@@ -9,7 +9,8 @@ use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::filter_pushdown::FilterPushdown;
 use datafusion::prelude::SessionContext;
 
-use super::{aggregate, copy_target, factory, format, guards};
+use super::catalog::{copy_target, factory, format};
+use super::{aggregate, guards};
 
 /// Teaches a session timepack: `SELECT` from a quoted path, `CREATE EXTERNAL TABLE ... STORED AS
 /// TIMEPACK`, `COPY` and `INSERT`.

@@ -1,39 +1,25 @@
-//! DataFusion: the table provider, the scan with its pushdown, and the sink.
+//! Everything that needs DataFusion. May import `folder`, `file` and `array`.
+//!
+//! From the bottom up: `pushdown`, `guards` and `cloud`; `scan`; `aggregate` and `write`; `catalog`;
+//! `install`; and `cluster`.
 
-mod aggregate;
-mod cast;
-pub(crate) mod chunk_list;
+pub(crate) mod aggregate;
+pub(crate) mod catalog;
 #[cfg(feature = "cloud")]
 pub(crate) mod cloud;
 #[cfg(feature = "cluster")]
 pub mod cluster;
-pub(crate) mod compact;
-mod copy_target;
-mod factory;
-mod file_plan;
-mod files;
-mod format;
 pub(crate) mod guards;
-mod install;
-mod listing;
-mod metrics;
-mod opener;
-pub(crate) mod other_formats;
-mod partition_values;
-mod provider;
-mod shares;
-pub(crate) mod sink;
-pub(crate) mod sort;
-mod source;
-mod statistics;
-pub(crate) mod stored_schema;
-mod translate;
+pub(crate) mod install;
+pub(crate) mod pushdown;
+pub(crate) mod scan;
+pub(crate) mod write;
 
 use datafusion::error::DataFusionError;
 
 pub use aggregate::BucketFunction;
+pub use catalog::provider::TimepackTable;
 pub use install::install;
-pub use provider::TimepackTable;
 
 impl From<crate::Error> for DataFusionError {
     fn from(error: crate::Error) -> Self {

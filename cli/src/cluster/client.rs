@@ -16,7 +16,8 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
 use datafusion::prelude::SessionContext;
-use timepack::cluster::{LogicalCodec, PhysicalCodec, is_in_files};
+use timepack::cluster::{LogicalCodec, PhysicalCodec};
+use timepack::internal::is_in_files;
 
 use super::{Address, default_config, no_scheduler};
 use crate::stores;

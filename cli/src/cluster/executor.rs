@@ -14,7 +14,8 @@ use timepack::cluster::{LogicalCodec, PhysicalCodec};
 use tokio::net::TcpStream;
 
 use super::{Address, Listening, default_config, server_state};
-use crate::{stores, tell};
+use crate::messages::tell;
+use crate::stores;
 
 /// How long to wait for a scheduler that is starting at the same time.
 const PATIENCE: Duration = Duration::from_secs(10);

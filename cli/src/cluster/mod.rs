@@ -14,7 +14,8 @@ use clap::Args;
 use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::prelude::{SessionConfig, SessionContext};
 
-use crate::{stores, tell};
+use crate::messages::tell;
+use crate::stores;
 
 /// A scheduler's `HOST:PORT`.
 #[derive(Clone)]

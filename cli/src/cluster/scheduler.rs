@@ -12,7 +12,8 @@ use timepack::cluster::{LogicalCodec, PhysicalCodec};
 use tokio::net::TcpListener;
 
 use super::{Listening, default_config, server_state};
-use crate::{stores, tell};
+use crate::messages::tell;
+use crate::stores;
 
 #[derive(Args)]
 pub struct Scheduler {

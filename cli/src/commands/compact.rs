@@ -5,7 +5,8 @@ use timepack::Level;
 use timepack::internal::{Compacted, compact};
 
 use crate::arguments::Compact;
-use crate::{progress, stores, tell, units};
+use crate::messages::tell;
+use crate::{progress, stores, units};
 
 pub fn run(arguments: &Compact) -> Result<()> {
     let level = arguments.level.as_deref().and_then(Level::from_name);

@@ -6,11 +6,13 @@ use futures::StreamExt;
 use timepack::internal::{sort_columns, sort_rows, write_table};
 use timepack::{WriteOptions, Writer, Written};
 
-use crate::advice::interleaved_series;
+use super::advice::interleaved_series;
 use crate::arguments::Pack;
-use crate::input::{Inputs, into_stream};
+use crate::input::{self, into_stream, read_with_progress};
+use crate::messages::tell;
 use crate::place::{NewFile, check_may_write, names_folder};
-use crate::{contain_panic, progress, stores, tell, units};
+use crate::{progress, stores, units};
+use timepack_intake::internal::{Inputs, contain_panic};
 
 const ADVICE_ROWS: usize = 1 << 14;
 const ADVICE_BYTES: usize = 4 << 20;
@@ -22,7 +24,7 @@ pub fn run(arguments: &Pack) -> Result<()> {
         check_may_write(&arguments.output, arguments.force)?;
     }
     let options = arguments.options()?;
-    let mut inputs = Inputs::open(&arguments.inputs, &arguments.csv_options())?;
+    let mut inputs = input::open(&arguments.inputs, &arguments.csv_options())?;
     if arguments.moves_rows() {
         inputs = inputs.with_labels_as_column()?;
     }
@@ -68,7 +70,7 @@ impl Job<'_> {
         }
         let folder = self.arguments.output.to_str().context("the folder's name is not UTF-8")?;
         stores::runtime()?.block_on(async {
-            let rows = into_stream(schema.clone(), self.inputs.read_with_progress("packing"));
+            let rows = into_stream(schema.clone(), read_with_progress(self.inputs, "packing"));
             Ok(write_table(&stores::context()?, folder, partition_by, self.options.clone(), rows)
                 .await?)
         })
@@ -78,7 +80,7 @@ impl Job<'_> {
     fn write_file(&self, order: &[usize]) -> Result<(u64, u64)> {
         // Rows are often in order already, and rows that are not show it within a few chunks.
         let (file, written) =
-            match self.write(self.inputs.read_with_progress("packing"), !order.is_empty())? {
+            match self.write(read_with_progress(self.inputs, "packing"), !order.is_empty())? {
                 Some(packed) => packed,
                 None => self.sort_and_write(order)?,
             };
@@ -109,7 +111,7 @@ impl Job<'_> {
         let runtime = stores::runtime()?;
         let mut sorted = runtime.block_on(async {
             let rows =
-                into_stream(self.inputs.schema.clone(), self.inputs.read_with_progress("sorting"));
+                into_stream(self.inputs.schema.clone(), read_with_progress(self.inputs, "sorting"));
             anyhow::Ok(sort_rows(rows, order, &stores::context()?)?)
         })?;
         let bar = progress::rows("packing", self.inputs.rows());

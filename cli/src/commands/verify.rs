@@ -8,8 +8,10 @@ use timepack::AsyncReader;
 use timepack::internal::{Location, files_under, open_object, verify_with_progress};
 
 use crate::arguments::Verify;
+use crate::messages::report;
 use crate::place::{names_folder, open_reader};
-use crate::{contain_panic, progress, report, stores, units};
+use crate::{progress, stores, units};
+use timepack_intake::internal::contain_panic;
 
 pub fn run(arguments: &Verify) -> Result<()> {
     let path = &arguments.path;

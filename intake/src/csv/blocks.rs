@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::sync::mpsc::sync_channel;
 
 use anyhow::{Result, anyhow, bail, ensure};
-use indicatif::ProgressBar;
 
 use super::json::{Cell, Objects};
 use super::options::{CsvOptions, ShortRows};
@@ -12,7 +11,8 @@ use super::plain::Plain;
 use super::rows::{Row, Rows, trim};
 use super::shape::{Shape, is_blank};
 use super::text;
-use crate::input::BATCH_ROWS;
+use crate::batches::BATCH_ROWS;
+use crate::listener::Meter;
 
 /// These bound memory on a very wide file.
 const BLOCK_CELLS: usize = 1 << 20;
@@ -160,8 +160,8 @@ enum Source {
 }
 
 impl Source {
-    fn open(shape: &Shape, progress: &ProgressBar) -> Result<Self> {
-        let text = text::open(&shape.path, shape.encoding, progress)?;
+    fn open(shape: &Shape, meter: Option<Meter>) -> Result<Self> {
+        let text = text::open(&shape.path, shape.encoding, meter)?;
         Ok(match &shape.keys {
             Some(keys) => Self::Json(Objects::new(text, keys.clone())),
             None => {
@@ -211,10 +211,10 @@ impl Source {
 pub fn read_blocks(
     shape: &Arc<Shape>,
     options: &Arc<CsvOptions>,
-    progress: &ProgressBar,
+    meter: Option<Meter>,
 ) -> Result<impl Iterator<Item = Result<Block>> + use<>> {
     let (mut source, shape, options) =
-        (Source::open(shape, progress)?, shape.clone(), options.clone());
+        (Source::open(shape, meter)?, shape.clone(), options.clone());
     let (sender, receiver) = sync_channel(2);
     let has_more = |block: &Result<Block>| block.as_ref().is_ok_and(Block::is_full);
     std::thread::Builder::new().spawn(move || {

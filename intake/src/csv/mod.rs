@@ -22,17 +22,18 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use arrow::array::RecordBatch;
 use arrow::datatypes::{Field, Schema, SchemaRef};
-use indicatif::ProgressBar;
 use rayon::prelude::*;
 
-use super::Batches;
-use crate::{progress, tell};
+use crate::batches::Batches;
+use crate::listener::Listener;
 use blocks::{Block, Skipped, read_blocks};
 use columns::{Column, Planner, find_time_parts, name_of};
-pub use options::CsvOptions;
+pub use number::Decimal;
+pub use options::{CsvOptions, Epoch, ShortRows};
 use reading::time_of_parts;
 use shape::Shape;
 use survey::Survey;
+pub use time::DateOrder;
 
 /// How many columns a note names.
 const MOST_NAMES: usize = 3;
@@ -46,19 +47,23 @@ pub struct Csv {
 }
 
 impl Csv {
-    /// Scans files, given by name and path, and tells the user what was guessed. Those with the same
+    /// Scans files, given by name and path, and tells `listener` what was guessed. Those with the same
     /// header get the same types.
-    pub fn scan(files: &[(&str, &Path)], options: &CsvOptions) -> Result<Vec<Self>> {
+    pub fn scan(
+        files: &[(&str, &Path)],
+        options: &CsvOptions,
+        listener: &dyn Listener,
+    ) -> Result<Vec<Self>> {
         let options = Arc::new(options.clone());
         let mut shapes = Vec::new();
         for &(name, path) in files {
-            let shape = Shape::detect(path, &options).with_context(|| name.to_owned())?;
-            shape.notes().iter().for_each(|note| tell(format_args!("{name}: {note}")));
+            let shape = Shape::detect(path, &options, listener).with_context(|| name.to_owned())?;
+            shape.notes().iter().for_each(|note| listener.note(format_args!("{name}: {note}")));
             shapes.push((name, Arc::new(shape)));
         }
         let mut scanned = Vec::new();
         for alike in shapes.chunk_by(|a, b| a.1.names == b.1.names) {
-            let (columns, rows) = settle_columns(alike, &options)?;
+            let (columns, rows) = settle_columns(alike, &options, listener)?;
             let columns: Arc<[Column]> = columns.into();
             scanned.extend(alike.iter().zip(rows).map(|((_, shape), rows)| Self {
                 rows,
@@ -82,10 +87,7 @@ impl Csv {
                 .map(|column| column.reading.convert(&block, column.index, is_padded, &options));
             Ok(RecordBatch::try_new(batch_schema.clone(), arrays.collect::<Result<_>>()?)?)
         };
-        Ok((
-            schema,
-            Box::new(read_blocks(&self.shape, &self.options, &ProgressBar::hidden())?.map(convert)),
-        ))
+        Ok((schema, Box::new(read_blocks(&self.shape, &self.options, None)?.map(convert))))
     }
 }
 
@@ -93,6 +95,7 @@ impl Csv {
 fn settle_columns(
     files: &[(&str, Arc<Shape>)],
     options: &Arc<CsvOptions>,
+    listener: &dyn Listener,
 ) -> Result<(Vec<Column>, Vec<u64>)> {
     let (first_name, shape) = &files[0];
     let names: Vec<String> = (0..shape.names.len()).map(|index| name_of(shape, index)).collect();
@@ -109,8 +112,8 @@ fn settle_columns(
             survey.rule_out_numbers();
         }
         let mut skipped = Skipped::default();
-        let progress = progress::bytes("scanning", shape.path.metadata()?.len());
-        for block in read_blocks(shape, options, &progress).with_context(|| name.to_string())? {
+        let meter = listener.start_pass("scanning", shape.path.metadata()?.len());
+        for block in read_blocks(shape, options, meter).with_context(|| name.to_string())? {
             let block = block.with_context(|| name.to_string())?;
             surveys.par_iter_mut().enumerate().for_each(|(column, survey)| {
                 survey.include_column(&block, column, options);
@@ -121,8 +124,7 @@ fn settle_columns(
             skipped = block.skipped;
             *rows += block.lines.len() as u64;
         }
-        progress.finish_and_clear();
-        tell_skipped(name, skipped);
+        tell_skipped(name, skipped, listener);
     }
 
     let name = match files.len() {
@@ -137,12 +139,12 @@ fn settle_columns(
         listed.extend(
             (names.len() > MOST_NAMES).then(|| format!("{} more", names.len() - MOST_NAMES)),
         );
-        tell(format_args!("{name}: {}: {remark}", listed.join(", ")));
+        listener.note(format_args!("{name}: {}: {remark}", listed.join(", ")));
     }
     Ok((columns, rows))
 }
 
-fn tell_skipped(name: &str, skipped: Skipped) {
+fn tell_skipped(name: &str, skipped: Skipped, listener: &dyn Listener) {
     for (count, what, flag) in [
         (skipped.empty, "empty rows skipped", "--keep-rows"),
         (skipped.comments, "comments skipped", "--keep-rows"),
@@ -151,7 +153,7 @@ fn tell_skipped(name: &str, skipped: Skipped) {
         (skipped.filled, "short rows filled with nulls", "--short-rows"),
     ] {
         if count > 0 {
-            tell(format_args!("{name}: {what}: {count} ({flag})"));
+            listener.note(format_args!("{name}: {what}: {count} ({flag})"));
         }
     }
 }

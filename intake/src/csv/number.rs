@@ -2,15 +2,13 @@
 
 use std::borrow::Cow;
 
-use clap::ValueEnum;
-
 /// A longer run of digits could overflow or vanish in a double.
 const SURELY_IN_RANGE: usize = 300;
 
 /// With this many digits, `+4712345678` is a telephone number.
 const PHONE_DIGITS: usize = 7;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Decimal {
     Point,
     Comma,

@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail};
 use encoding_rs::{Encoding, UTF_8};
-use indicatif::ProgressBar;
 
 use super::json::{Keys, Objects};
 use super::number::{Decimal, classify, parse_boolean};
@@ -13,6 +12,7 @@ use super::options::CsvOptions;
 use super::rows::{Rows, trim};
 use super::text;
 use super::time::{parse_clock, parse_moment};
+use crate::listener::Listener;
 
 const SAMPLE_ROWS: usize = 400;
 const SAMPLE_CELLS: usize = 1 << 20;
@@ -249,9 +249,9 @@ impl Sample {
 }
 
 impl Shape {
-    pub fn detect(path: &Path, options: &CsvOptions) -> Result<Self> {
+    pub fn detect(path: &Path, options: &CsvOptions, listener: &dyn Listener) -> Result<Self> {
         let encoding = options.encoding.map_or_else(|| text::detect_encoding(path), Ok)?;
-        let text = || text::open(path, encoding, &ProgressBar::hidden());
+        let text = || text::open(path, encoding, None);
         let open = |delimiter, lines| Rows::new(text()?, delimiter).after_lines(lines);
         let mut start = Vec::new();
         text()?.take(1024).read_to_end(&mut start)?;
@@ -260,8 +260,8 @@ impl Shape {
         if matches!(opening[..], [b'{', b'"' | b'}', ..] | [b'[', b'{', ..])
             && options.delimiter.is_none()
         {
-            let progress = crate::progress::bytes("finding keys", path.metadata()?.len());
-            let objects = Objects::new(text::open(path, encoding, &progress)?, Keys::default());
+            let meter = listener.start_pass("finding keys", path.metadata()?.len());
+            let objects = Objects::new(text::open(path, encoding, meter)?, Keys::default());
             return Ok(Self::of_json(path, encoding, objects.read_keys()?));
         }
         let declared = open(0, 0)?.next().ok().flatten().and_then(|row| {

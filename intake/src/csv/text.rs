@@ -6,14 +6,15 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use indicatif::ProgressBar;
+
+use crate::listener::{Meter, Metered};
 
 const BUFFER_BYTES: usize = 1 << 18;
 
 pub type Text = Box<dyn BufRead + Send>;
 
-fn decompress(path: &Path, progress: &ProgressBar) -> io::Result<Text> {
-    let mut file = BufReader::with_capacity(BUFFER_BYTES, progress.wrap_read(File::open(path)?));
+fn decompress(path: &Path, meter: Option<Meter>) -> io::Result<Text> {
+    let mut file = BufReader::with_capacity(BUFFER_BYTES, Metered(File::open(path)?, meter));
     let bytes: Box<dyn Read + Send> = match file.fill_buf()? {
         [0x1f, 0x8b, ..] => Box::new(flate2::bufread::MultiGzDecoder::new(file)),
         [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
@@ -32,7 +33,7 @@ fn take(bytes: &mut Text, most: u64) -> io::Result<Vec<u8>> {
 
 /// By the byte-order mark, or else by the first character that is not ASCII.
 pub fn detect_encoding(path: &Path) -> Result<&'static Encoding> {
-    let mut bytes = decompress(path, &ProgressBar::hidden())?;
+    let mut bytes = decompress(path, None)?;
     let mut part = take(&mut bytes, BUFFER_BYTES as u64)?;
     ensure!(
         !part.starts_with(b"\xff\xfe\0\0") && !part.starts_with(b"\0\0\xfe\xff"),
@@ -67,8 +68,8 @@ pub fn detect_encoding(path: &Path) -> Result<&'static Encoding> {
 }
 
 /// UTF-8 is passed on unchecked, so that its reader can name the line of a bad byte.
-pub fn open(path: &Path, encoding: &'static Encoding, progress: &ProgressBar) -> io::Result<Text> {
-    let mut bytes = decompress(path, progress)?;
+pub fn open(path: &Path, encoding: &'static Encoding, meter: Option<Meter>) -> io::Result<Text> {
+    let mut bytes = decompress(path, meter)?;
     if encoding == UTF_8 {
         let head = Some(take(&mut bytes, 3)?).filter(|head| head != b"\xef\xbb\xbf");
         return Ok(Box::new(Cursor::new(head.unwrap_or_default()).chain(bytes)));

@@ -2,7 +2,6 @@
 
 use arrow::datatypes::TimeUnit;
 use chrono::{Datelike, Month, NaiveDate};
-use clap::ValueEnum;
 
 use super::number::fraction_billionths;
 
@@ -14,7 +13,7 @@ const DAYS_BEFORE_1970: i32 = 719_163;
 /// Two-digit years from this one are in the 1900s, as in POSIX.
 const FIRST_OLD_YEAR: u32 = 69;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DateOrder {
     Dmy,
     Mdy,

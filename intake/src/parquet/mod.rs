@@ -20,8 +20,9 @@ use parquet::file::metadata::{FileMetaData, ParquetMetaData, ParquetMetaDataRead
 use parquet::schema::types::SchemaDescPtr;
 use timepack::internal::{Dictionaries, map_array, narrow, wide_schema};
 
-use super::{BATCH_ROWS, Batches, Seekable, or_error};
-use crate::{contain_panic, tell};
+use crate::batches::{BATCH_ROWS, Batches, contain_panic, or_error};
+use crate::listener::Listener;
+use crate::seekable::Seekable;
 use types::Stated;
 
 /// The footer, with its row count taken from the row groups. Some writers leave it at zero, and the
@@ -102,9 +103,9 @@ fn counted(mut reader: ParquetRecordBatchReader, expected: i64) -> Batches {
 }
 
 /// Arrow readers take INT96 for nanoseconds, which silently wrap outside the years 1677 to 2262.
-pub fn warn_of_wrapped_times(file: &Seekable) {
+pub fn warn_of_wrapped_times(file: &Seekable, listener: &dyn Listener) {
     for column in contain_panic(|| wrapped_columns(&file.path)).unwrap_or_default() {
-        tell(format_args!(
+        listener.note(format_args!(
             "warning: {}: column {column:?} has INT96 times outside the years 1677 to 2262, which Arrow reads wrongly; \
              export them as microseconds",
             file.name

@@ -4,10 +4,10 @@
 use timepack_codecs::internal::{PageStats, Sum};
 use timepack_codecs::{SimdPath, Workspace};
 
-use super::chunk::Chunk;
-use super::kind::keys_of;
-use super::selection::PageRows;
-use super::stats::{Bounds, Stats, TextBounds};
+use super::open::Chunk;
+use crate::array::column::kind::keys_of;
+use crate::array::column::selection::PageRows;
+use crate::array::column::stats::{Bounds, Stats, TextBounds};
 use crate::error::ensure;
 use crate::{Error, Result};
 

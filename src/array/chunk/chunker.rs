@@ -3,8 +3,8 @@
 use arrow::array::{Array, ArrayRef};
 use timepack_codecs::{CHUNK_LEN, PAGE_LEN};
 
-use super::dictionaries::{Dictionaries, join};
-use super::slices::bytes_of;
+use crate::array::plain::dictionaries::{Dictionaries, join};
+use crate::array::plain::slices::bytes_of;
 use crate::{Error, Result};
 
 /// The Arrow bytes in one column's chunk, which bounds what reading one row may have to load.

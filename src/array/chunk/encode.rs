@@ -5,12 +5,12 @@ use arrow::datatypes::{DataType, Field};
 use timepack_codecs::internal::NumberType;
 use timepack_codecs::{Codec, EncodeOptions, Level, PAGE_LEN};
 
-use super::column_codec::ColumnCodec;
-use super::dictionaries::join;
-use super::directory::Contents;
-use super::kind::{Kind, fits_numbers, to_numbers, with_number};
-use super::stats::Stats;
-use super::{fallback, numbers, text};
+use crate::array::column::codec::ColumnCodec;
+use crate::array::column::contents::Contents;
+use crate::array::column::kind::{Kind, fits_numbers, to_numbers, with_number};
+use crate::array::column::stats::Stats;
+use crate::array::column::{fallback, numbers, text};
+use crate::array::plain::dictionaries::join;
 use crate::error::contain_panic;
 use crate::{Error, Result};
 

@@ -11,14 +11,15 @@ use timepack_codecs::internal::wire::Cursor;
 use timepack_codecs::internal::{Filter, Mask};
 use timepack_codecs::{Decoder, Number, PAGE_LEN, Workspace};
 
-use super::dictionaries::join;
-use super::directory::{Directory, Layout, Part, RANK_TYPE};
-use super::fallback;
-use super::kind::{Kind, from_numbers};
-use super::numbers::{self, Numbers, Page};
-use super::selection::{PageRows, PageSet};
-use super::text::Dictionary;
-use super::value_set::{Test, ValueSet};
+use super::directory::{Directory, Part};
+use crate::array::column::contents::{Layout, RANK_TYPE};
+use crate::array::column::kind::{Kind, from_numbers};
+use crate::array::column::numbers::{Numbers, Page};
+use crate::array::column::selection::{PageRows, PageSet};
+use crate::array::column::text::Dictionary;
+use crate::array::column::value_set::{Test, ValueSet};
+use crate::array::column::{fallback, numbers};
+use crate::array::plain::dictionaries::join;
 use crate::error::{contain_panic, ensure};
 use crate::{Error, Result};
 

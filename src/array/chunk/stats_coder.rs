@@ -4,7 +4,7 @@ use timepack_codecs::Number;
 use timepack_codecs::internal::wire::{Cursor, put_section, put_signed, put_varint};
 use timepack_codecs::internal::{NumberType, Sum};
 
-use super::stats::{Bounds, Stats, TextBounds};
+use crate::array::column::stats::{Bounds, Stats, TextBounds};
 use crate::error::ensure;
 use crate::{Error, Result};
 

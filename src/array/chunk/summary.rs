@@ -2,9 +2,10 @@
 
 use timepack_codecs::internal::wire::Cursor;
 
-use super::directory::{Directory, Layout};
-use super::kind::Kind;
+use super::directory::Directory;
 use crate::Result;
+use crate::array::column::contents::Layout;
+use crate::array::column::kind::Kind;
 use crate::error::ensure;
 
 /// The number of values in one element of an encoded array, and the codecs that hold them.

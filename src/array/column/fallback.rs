@@ -7,20 +7,20 @@ use arrow::datatypes::{DataType, Field, Schema};
 use arrow::ipc::reader::StreamReader;
 use arrow::ipc::writer::{IpcWriteOptions, StreamWriter};
 use arrow::ipc::{FieldNode, MetadataVersion, root_as_message_with_opts};
+use flatbuffers::VerifierOptions;
 use timepack_codecs::Level;
 
-use super::directory::{Contents, Layout};
-use super::extension::unshared;
-use super::slices::detach;
+use super::contents::{Contents, Layout};
 use super::stats::Stats;
 use super::zstd_frame;
+use crate::array::plain::slices::detach;
 use crate::error::{contain_panic, ensure};
 use crate::{Error, Result};
 
 /// Items of the type `Null` take no bytes, so nothing else bounds their number.
 const MOST_ITEMS: i64 = i32::MAX as i64;
 
-pub(super) fn encode(field: &Field, pages: &[ArrayRef], level: Level) -> Result<Contents> {
+pub(crate) fn encode(field: &Field, pages: &[ArrayRef], level: Level) -> Result<Contents> {
     let schema = Arc::new(Schema::new(vec![Field::new("", field.data_type().clone(), true)]));
     let encode_page = |page: &ArrayRef| {
         let options = IpcWriteOptions::try_new(8, false, MetadataVersion::V5)?;
@@ -58,7 +58,7 @@ fn check_messages(mut stream: &[u8]) -> Option<()> {
     }
 }
 
-pub(super) fn decode(page: &[u8], data_type: &DataType, rows: u64) -> Result<ArrayRef> {
+pub(crate) fn decode(page: &[u8], data_type: &DataType, rows: u64) -> Result<ArrayRef> {
     let stream = zstd_frame::decompress(page)?;
     check_messages(&stream).ok_or_else(|| Error::damaged("a page is not a plain IPC stream"))?;
     let read = || {
@@ -74,4 +74,11 @@ pub(super) fn decode(page: &[u8], data_type: &DataType, rows: u64) -> Result<Arr
         "a page has the wrong type or length",
     )?;
     Ok(array)
+}
+
+/// Limits for a flatbuffer that Arrow wrote. A hostile one could reuse its parts, and so stand for a
+/// schema far larger than itself.
+pub(crate) fn unshared(bytes: &[u8]) -> VerifierOptions {
+    let max_apparent_size = 16 * bytes.len();
+    VerifierOptions { max_tables: bytes.len(), max_apparent_size, ..VerifierOptions::default() }
 }

@@ -13,7 +13,7 @@ use crate::Result;
 /// Runs `$body` with `$type` as the Rust type of a [`NumberType`].
 macro_rules! with_number {
     ($number_type:expr, |$type:ident| $body:expr) => {
-        $crate::array::kind::with_number!(@each $number_type, $type, $body,
+        $crate::array::column::kind::with_number!(@each $number_type, $type, $body,
             I8 i8, I16 i16, I32 i32, I64 i64, U8 u8, U16 u16, U32 u32, U64 u64,
             F16 half::f16, F32 f32, F64 f64)
     };

@@ -12,7 +12,7 @@ use timepack_codecs::internal::wire::Cursor;
 use timepack_codecs::internal::{Filter, KeySet, Mask, NumberType};
 use timepack_codecs::{Codec, Decoder, EncodeOptions, Number, Workspace};
 
-use super::directory::{Contents, Layout};
+use super::contents::{Contents, Layout};
 use super::kind::with_number;
 use super::selection::{PageRows, mask_of};
 use super::stats::Stats;
@@ -20,7 +20,7 @@ use super::workspace::with_workspace;
 use crate::Result;
 use crate::error::ensure;
 
-pub(super) fn encode<T: Number>(
+pub(crate) fn encode<T: Number>(
     pages: &[(&[T], Option<&NullBuffer>)],
     options: &EncodeOptions,
 ) -> Result<Contents> {
@@ -63,7 +63,7 @@ pub(super) fn encode<T: Number>(
 }
 
 /// A verified page, split into its valid rows and its codec's bytes.
-pub(super) struct Page<'a> {
+pub(crate) struct Page<'a> {
     stats: &'a Stats,
     /// `None` if no row is null.
     pub valid: Option<Mask>,
@@ -150,7 +150,7 @@ impl<'a> Page<'a> {
 }
 
 /// A [`Decoder`] of any number type.
-pub(super) trait Numbers: Any + Send + Sync {
+pub(crate) trait Numbers: Any + Send + Sync {
     /// The selected rows of the pages that `page` opens.
     fn read<'a>(
         &self,
@@ -165,7 +165,7 @@ pub(super) trait Numbers: Any + Send + Sync {
     fn select(&self, page: &Page, filter: &Filter, workspace: &mut Workspace) -> Result<Mask>;
 }
 
-pub(super) fn open(
+pub(crate) fn open(
     number_type: NumberType,
     codec: Codec,
     header: &[u8],

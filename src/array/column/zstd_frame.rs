@@ -10,7 +10,7 @@ use crate::{Error, Result};
 /// A frame holds less than this.
 const MOST_BYTES: usize = i32::MAX as usize;
 
-pub(super) fn compress(bytes: &[u8], level: Level) -> Result<Vec<u8>> {
+pub(crate) fn compress(bytes: &[u8], level: Level) -> Result<Vec<u8>> {
     if bytes.len() >= MOST_BYTES {
         return Err(Error::invalid("one page or dictionary takes 2 GiB or more"));
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::value_set::Test;
+use crate::array::column::value_set::Test;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Condition {

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use timepack_codecs::Workspace;
 use timepack_codecs::internal::{Filter, Mask};
 
-use super::chunk::Chunk;
 use super::condition::Condition;
-use super::selection::{PageRows, PageSet};
-use super::value_set::Test;
 use crate::Result;
+use crate::array::chunk::open::Chunk;
+use crate::array::column::selection::{PageRows, PageSet};
+use crate::array::column::value_set::Test;
 
 /// The open chunk of each column that a condition tests.
 pub(crate) trait Chunks {

@@ -7,10 +7,10 @@ use arrow::datatypes::DataType;
 use timepack_codecs::internal::{KeySet, NumberType};
 
 use super::condition::Condition;
-use super::kind::{Kind, fits_numbers, to_keys};
-use super::text::{for_each_slot, plain};
-use super::text_set::TextSet;
-use super::value_set::{Test, ValueSet};
+use crate::array::column::kind::{Kind, fits_numbers, to_keys};
+use crate::array::column::text::{for_each_slot, plain};
+use crate::array::column::text_set::TextSet;
+use crate::array::column::value_set::{Test, ValueSet};
 use crate::{Error, Result};
 
 /// How a column is compared with a value.

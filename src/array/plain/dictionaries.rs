@@ -30,7 +30,7 @@ pub(crate) fn child_types(data_type: &DataType) -> Vec<&DataType> {
 }
 
 /// How many entries keys of this type can reach.
-pub(super) fn capacity(key_type: &DataType) -> u64 {
+pub(crate) fn capacity(key_type: &DataType) -> u64 {
     let bits =
         8 * key_type.primitive_width().unwrap_or(1) - usize::from(key_type.is_signed_integer());
     1 << bits.min(62)

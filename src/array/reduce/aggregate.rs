@@ -6,12 +6,12 @@ use arrow::array::{Array, ArrayRef, Decimal128Array, Float64Array, UInt64Array};
 use arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType};
 use timepack_codecs::internal::{Mask, NumberType};
 
-use super::chunk::Chunk;
-use super::kind::{Kind, fits_numbers, from_keys, to_numbers};
 use super::reducer::{Reduced, Reducer, Reduction, Run};
-use super::selection::PageRows;
-use super::stats::Stats;
-use super::workspace::with_workspace;
+use crate::array::chunk::open::Chunk;
+use crate::array::column::kind::{Kind, fits_numbers, from_keys, to_numbers};
+use crate::array::column::selection::PageRows;
+use crate::array::column::stats::Stats;
+use crate::array::column::workspace::with_workspace;
 use crate::{Error, Result};
 
 /// What [`EncodedArray::aggregate`](crate::EncodedArray::aggregate) computes. Nulls are left out, and
@@ -30,7 +30,7 @@ pub enum Aggregate {
 }
 
 impl Aggregate {
-    pub(super) fn of(self, chunks: &[Chunk], data_type: &DataType) -> Result<ArrayRef> {
+    pub(crate) fn of(self, chunks: &[Chunk], data_type: &DataType) -> Result<ArrayRef> {
         let reduction = match self {
             Self::Count => {
                 let values = chunks

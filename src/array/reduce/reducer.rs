@@ -7,9 +7,9 @@ use arrow::datatypes::ArrowNativeType;
 use timepack_codecs::Number;
 use timepack_codecs::internal::{NumberType, Sum};
 
-use super::kind::with_number;
-use super::stats::{Bounds, Stats};
-use super::text::Dictionary;
+use crate::array::column::kind::with_number;
+use crate::array::column::stats::{Bounds, Stats};
+use crate::array::column::text::Dictionary;
 
 /// Independent accumulators let the compiler vectorise a float loop.
 const WAYS: usize = 8;

@@ -7,8 +7,7 @@ use arrow::ipc;
 use bytes::Bytes;
 
 use super::ipc::{END_OF_STREAM, MAGIC};
-use super::parquet_footer;
-use super::root::{MOST_COLUMNS, MOST_SCHEMA_BYTES, Root, schema_bytes};
+use super::metadata::{MOST_COLUMNS, MOST_SCHEMA_BYTES, schema_bytes};
 use super::source::Source;
 use crate::array::extension::METADATA_KEY;
 use crate::error::ensure;
@@ -22,8 +21,8 @@ const MAGICS: [(Container, &[u8]); 2] = [(Container::Arrow, MAGIC), (Container::
 
 /// What follows a footer in both containers: its length, and the magic.
 #[derive(Clone, Copy)]
-pub(super) struct Trailer {
-    container: Container,
+pub(crate) struct Trailer {
+    pub container: Container,
     len: u64,
     footer_len: u64,
 }
@@ -54,6 +53,15 @@ impl Trailer {
         Ok((trailer, tail))
     }
 
+    /// The footer of a file of `size` bytes, given the `tail` that was read with this.
+    pub async fn footer(self, source: &Source, size: u64, mut tail: Bytes) -> Result<Bytes> {
+        let (len, tail_start) = (self.footer_len + self.len, size - tail.len() as u64);
+        if size - len < tail_start {
+            tail = [fetch(source, size - len..tail_start).await?, tail].concat().into();
+        }
+        Ok(tail.slice(tail.len() - len as usize..tail.len() - self.len as usize))
+    }
+
     /// Where the last stripe ends. The file's ID is a hash of the bytes up to there.
     pub fn data_len(self, size: u64) -> u64 {
         let marker = if self.container == Container::Arrow { END_OF_STREAM.len() } else { 0 };
@@ -62,7 +70,7 @@ impl Trailer {
 }
 
 /// What timepack reads from a footer. Arrow's conversion of schemas may panic, so it is not used.
-pub(super) struct Footer<'a> {
+pub(crate) struct Footer<'a> {
     pub container: Container,
     pub metadata: HashMap<&'a str, &'a str>,
     /// The name and extension metadata of each field that has such metadata.
@@ -94,7 +102,7 @@ impl<'a> Footer<'a> {
         ensure(is_small, "the schema is larger than any file's")
     }
 
-    fn of_arrow(bytes: &'a [u8]) -> Result<Self> {
+    pub fn of_arrow(bytes: &'a [u8]) -> Result<Self> {
         let footer = ipc::root_as_footer(bytes)
             .map_err(|_| Error::damaged("the footer cannot be parsed"))?;
         let metadata = footer.custom_metadata().into_iter().flatten().filter_map(pair).collect();
@@ -102,20 +110,6 @@ impl<'a> Footer<'a> {
     }
 }
 
-pub(super) async fn fetch(source: &Source, range: Range<u64>) -> Result<Bytes> {
+pub(crate) async fn fetch(source: &Source, range: Range<u64>) -> Result<Bytes> {
     Ok(source.fetch(&[range]).await?.0.swap_remove(0))
-}
-
-/// Reads the root of a file of `size` bytes, in one read or two.
-pub(super) async fn read_root(source: &Source, size: u64) -> Result<Root> {
-    let (trailer, mut tail) = Trailer::read(source, size).await?;
-    let (len, tail_start) = (trailer.footer_len + trailer.len, size - tail.len() as u64);
-    if size - len < tail_start {
-        tail = [fetch(source, size - len..tail_start).await?, tail].concat().into();
-    }
-    let footer = &tail[tail.len() - len as usize..][..trailer.footer_len as usize];
-    match trailer.container {
-        Container::Arrow => Root::from_footer(&Footer::of_arrow(footer)?, size),
-        Container::Parquet => parquet_footer::read_root(footer, trailer, size),
-    }
 }

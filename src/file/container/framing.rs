@@ -3,33 +3,15 @@
 use std::collections::HashMap;
 use std::io::Write;
 
-use arrow::array::ArrayRef;
 use arrow::datatypes::Schema;
 
 use super::ipc::IpcWriter;
 use super::parquet_writer::ParquetWriter;
+use super::stripe_rows::StripeRows;
 use super::tally::Tally;
 use crate::{Container, Result};
 
-/// A stripe as other readers see it: a row for each chunk.
-pub(super) struct StripeRows<'a> {
-    pub len: usize,
-    /// The chunks of each column.
-    pub chunks: Vec<Vec<&'a [u8]>>,
-    /// The row counts and time bounds, which are all primitive.
-    pub plain: Vec<ArrayRef>,
-    /// It goes whole into the first row, so that a column's entries are one read.
-    pub index: &'a [u8],
-}
-
-impl StripeRows<'_> {
-    /// The values of the index column.
-    pub fn index_values(&self) -> Vec<&[u8]> {
-        (0..self.len).map(|row| if row == 0 { self.index } else { &[] }).collect()
-    }
-}
-
-pub(super) enum Framing<W> {
+pub(crate) enum Framing<W> {
     Arrow(Box<IpcWriter<W>>),
     Parquet(Box<ParquetWriter<W>>),
 }

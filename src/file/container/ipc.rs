@@ -11,16 +11,16 @@ use arrow::ipc::convert::metadata_to_fb;
 use arrow::ipc::{self, Block, FieldNode, MessageHeader, MetadataVersion};
 use flatbuffers::{FlatBufferBuilder, UnionWIPOffset, WIPOffset};
 
-use super::framing::StripeRows;
 use super::ipc_schema::build_schema;
-use super::root::{SCHEMA_KEY, describe_fields, schema_checksum};
+use super::metadata::{SCHEMA_KEY, describe_fields, schema_checksum};
+use super::stripe_rows::StripeRows;
 use super::tally::Tally;
 use crate::Result;
 
-pub(super) const MAGIC: &[u8; 6] = b"ARROW1";
-pub(super) const END_OF_STREAM: [u8; 8] = [0xff, 0xff, 0xff, 0xff, 0, 0, 0, 0];
-pub(super) const CONTINUATION: [u8; 4] = [0xff; 4];
-pub(super) const ALIGNMENT: u64 = 8;
+pub(crate) const MAGIC: &[u8; 6] = b"ARROW1";
+pub(crate) const END_OF_STREAM: [u8; 8] = [0xff, 0xff, 0xff, 0xff, 0, 0, 0, 0];
+pub(crate) const CONTINUATION: [u8; 4] = [0xff; 4];
+pub(crate) const ALIGNMENT: u64 = 8;
 
 /// One column of a record batch: its null count and its buffers, each given as parts laid end to end.
 struct BatchColumn<'a> {
@@ -39,7 +39,7 @@ impl<'a> BatchColumn<'a> {
     }
 }
 
-pub(super) struct IpcWriter<W> {
+pub(crate) struct IpcWriter<W> {
     pub tally: Tally<W>,
     schema: Schema,
     blocks: Vec<Block>,

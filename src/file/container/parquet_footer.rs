@@ -7,7 +7,7 @@ use parquet::arrow::ARROW_SCHEMA_META_KEY;
 use timepack_codecs::internal::wire::Cursor;
 
 use super::footer::{Footer, Trailer};
-use super::root::{ROOT_KEY, Root, VERSION_KEY};
+use super::metadata::{ROOT_KEY, VERSION_KEY};
 use super::thrift::{BINARY, LIST, STRUCT, read_list_header, read_struct, skip};
 use crate::error::ensure;
 use crate::{Container, Error, ErrorKind, Result};
@@ -68,8 +68,13 @@ fn read_strings(footer: &[u8]) -> Result<Strings<'_>> {
     Ok(strings)
 }
 
-/// Verifies and reads the root in the `footer` of a file of `size` bytes.
-pub(super) fn read_root(footer: &[u8], trailer: Trailer, size: u64) -> Result<Root> {
+/// Verifies the `footer` of a file of `size` bytes, and has `read` read it.
+pub(crate) fn read_footer<T>(
+    footer: &[u8],
+    trailer: Trailer,
+    size: u64,
+    read: impl FnOnce(&Footer) -> Result<T>,
+) -> Result<T> {
     let is_marked = |metadata: &HashMap<_, _>| {
         [VERSION_KEY, ROOT_KEY].iter().any(|key| metadata.contains_key(key))
     };
@@ -101,5 +106,5 @@ pub(super) fn read_root(footer: &[u8], trailer: Trailer, size: u64) -> Result<Ro
         arrow::ipc::root_as_message(message.get(MESSAGE_PREFIX_LEN..)?).ok()?.header_as_schema()
     });
     ensure(schema.is_some(), "the schema cannot be parsed")?;
-    Root::from_footer(&Footer::new(Container::Parquet, metadata, schema), size)
+    read(&Footer::new(Container::Parquet, metadata, schema))
 }

@@ -18,9 +18,9 @@ use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::SerializedFileWriter;
 
-use super::framing::StripeRows;
 use super::ipc::schema_message;
 use super::parquet_footer::{CREATED_BY, DATA_LEN_KEY};
+use super::stripe_rows::StripeRows;
 use super::tally::Tally;
 use crate::{Container, Error, Result};
 
@@ -29,7 +29,7 @@ const MOST_PAGE_BYTES: usize = i32::MAX as usize;
 /// More than a page header and the values of a plain column take.
 const SPARE_COLUMN_BYTES: usize = 512;
 
-pub(super) struct ParquetWriter<W> {
+pub(crate) struct ParquetWriter<W> {
     pub tally: Tally<W>,
     /// Holds one row group at a time, because the `parquet` crate asks more of an output than `Write`.
     staging: SerializedFileWriter<Vec<u8>>,

@@ -6,7 +6,7 @@ use twox_hash::XxHash3_128;
 
 use crate::Result;
 
-pub(super) struct Tally<W> {
+pub(crate) struct Tally<W> {
     pub out: W,
     position: u64,
     digest: XxHash3_128,

@@ -50,7 +50,7 @@ pub(super) fn read_list_header(input: &mut Cursor) -> Result<(usize, u8)> {
 }
 
 /// Passes over a field's value.
-pub(super) fn skip(input: &mut Cursor, value_type: u8) -> Result<()> {
+pub(crate) fn skip(input: &mut Cursor, value_type: u8) -> Result<()> {
     skip_within(input, value_type, DEEPEST)
 }
 

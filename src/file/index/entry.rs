@@ -8,8 +8,8 @@ use timepack_codecs::internal::wire::{Cursor, put_varint};
 
 use super::root::{Root, advance, stats_coder};
 use crate::Result;
-use crate::array::encode::EncodedChunk;
-use crate::array::stats::Stats;
+use crate::array::chunk::encode::EncodedChunk;
+use crate::array::column::stats::Stats;
 use crate::error::ensure_checksum;
 
 #[derive(Debug)]
@@ -28,7 +28,7 @@ impl Entry {
     }
 }
 
-pub(super) fn write_entries(field: &Field, chunks: &[EncodedChunk]) -> Vec<u8> {
+pub(crate) fn write_entries(field: &Field, chunks: &[EncodedChunk]) -> Vec<u8> {
     let (mut out, mut coder) = (Vec::new(), stats_coder(field));
     for chunk in chunks {
         put_varint(&mut out, chunk.bytes.len() as u64);
@@ -41,7 +41,7 @@ pub(super) fn write_entries(field: &Field, chunks: &[EncodedChunk]) -> Vec<u8> {
 }
 
 /// Verifies and reads the entries of `column` in a file of `size` bytes.
-pub(super) fn read_entries(
+pub(crate) fn read_entries(
     bytes: &[u8],
     root: &Root,
     stripe: usize,

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use arrow::datatypes::FieldRef;
 
 use super::open_file::OpenFile;
-use crate::array::column_codec::ColumnCodec;
+use crate::array::column::codec::ColumnCodec;
 use crate::{Container, Result, ScanCounts};
 
 /// What a file holds and where its bytes go.
@@ -46,7 +46,7 @@ pub struct ColumnInfo {
     pub max_error: Option<f64>,
 }
 
-pub(super) async fn describe(file: &OpenFile) -> Result<FileInfo> {
+pub(crate) async fn describe(file: &OpenFile) -> Result<FileInfo> {
     let root = file.root();
     let column = |(index, field): (usize, &FieldRef)| ColumnInfo {
         field: field.clone(),

@@ -8,15 +8,14 @@ use hashbrown::HashMap;
 use timepack_codecs::internal::NumberType;
 
 use super::entry::{Entry, read_entries};
-use super::footer::read_root;
 use super::root::Root;
-pub(crate) use super::source::Source;
-#[cfg(feature = "datafusion")]
-pub(crate) use super::source::is_settled;
-use crate::array::condition::Condition;
-use crate::array::kind::Kind;
-use crate::array::stats::Stats;
-use crate::{Error, Result, ScanCounts};
+use crate::array::column::kind::Kind;
+use crate::array::column::stats::Stats;
+use crate::array::filter::condition::Condition;
+use crate::file::container::footer::{Footer, Trailer};
+use crate::file::container::parquet_footer::read_footer;
+use crate::file::container::source::Source;
+use crate::{Container, Error, Result, ScanCounts};
 
 /// Loaded entries are forgotten when they cover more columns of stripes than this.
 const MOST_LOADED: usize = 4096;
@@ -151,5 +150,16 @@ impl OpenFile {
             entries.insert((stripe, column), read);
         }
         Ok(entries)
+    }
+}
+
+/// Reads the root of a file of `size` bytes, in one read or two.
+async fn read_root(source: &Source, size: u64) -> Result<Root> {
+    let (trailer, tail) = Trailer::read(source, size).await?;
+    let bytes = trailer.footer(source, size, tail).await?;
+    let read = |footer: &Footer| Root::from_footer(footer, size);
+    match trailer.container {
+        Container::Arrow => read(&Footer::of_arrow(&bytes)?),
+        Container::Parquet => read_footer(&bytes, trailer, size, read),
     }
 }

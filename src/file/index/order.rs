@@ -4,11 +4,11 @@ use arrow::array::{Array, ArrayRef};
 use arrow::buffer::BooleanBuffer;
 use arrow::compute::kernels::cmp::{gt, not_distinct};
 
-use crate::array::dictionaries::join;
+use crate::array::plain::dictionaries::join;
 
 /// The keys of some rows that should ascend, within themselves and from the row before them.
 #[derive(Default)]
-pub(super) struct OrderCheck {
+pub(crate) struct OrderCheck {
     keys: Vec<Vec<ArrayRef>>,
     /// Each key's values either side of the start of the rows.
     seams: Vec<Vec<ArrayRef>>,

@@ -9,25 +9,18 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use timepack_codecs::CHUNK_LEN;
 use timepack_codecs::internal::wire::{Cursor, put_section, put_varint};
 
-use super::footer::Footer;
-use super::pandas::{RangeIndex, without_range_index};
-use super::stripe::MOST_CHUNKS;
+use crate::array::chunk::stats_coder::StatsCoder;
+use crate::array::column::kind::Kind;
+use crate::array::column::stats::Stats;
 use crate::array::extension;
-use crate::array::kind::Kind;
-use crate::array::stats::Stats;
-use crate::array::stats_coder::StatsCoder;
 use crate::error::{ensure, ensure_checksum};
+use crate::file::container::footer::Footer;
+use crate::file::container::metadata::{ROOT_KEY, VERSION, VERSION_KEY, checksum, describe_fields};
+use crate::file::pandas::{RangeIndex, without_range_index};
 use crate::{Container, Error, ErrorKind, Result};
 
-pub(super) const VERSION_KEY: &str = "timepack.version";
-pub(super) const ROOT_KEY: &str = "timepack.root";
-/// In the message that opens an Arrow file, whose schema is all that a file without a footer has.
-pub(super) const SCHEMA_KEY: &str = "timepack.schema";
-const VERSION: &str = "1";
-
-pub(super) const MOST_COLUMNS: usize = 32_768;
-/// Of all the columns' names and extension metadata.
-pub(super) const MOST_SCHEMA_BYTES: usize = 64 << 20;
+/// In one stripe.
+pub(crate) const MOST_CHUNKS: usize = 16;
 
 /// Where one column of one stripe is.
 #[derive(Clone, Debug)]
@@ -83,35 +76,6 @@ pub(crate) struct Root {
 
 pub(crate) fn stats_coder(field: &Field) -> StatsCoder {
     StatsCoder::new(Kind::of(field.data_type()).number_type(), None)
-}
-
-/// The checksum covers the schema too: `fields` are its names and extension metadata.
-fn checksum(fields: &[(&str, &str)], body: &[u8]) -> u32 {
-    let mut schema = Vec::new();
-    fields
-        .iter()
-        .flat_map(|field| [field.0, field.1])
-        .for_each(|text| put_section(&mut schema, text.as_bytes()));
-    let mut hasher = crc32fast::Hasher::new();
-    hasher.update(&schema);
-    hasher.update(body);
-    hasher.finalize()
-}
-
-/// The value of [`SCHEMA_KEY`]. It covers the version, which only the footer states.
-pub(super) fn schema_checksum(fields: &[(&str, &str)]) -> String {
-    format!("{:08x}", checksum(fields, VERSION.as_bytes()))
-}
-
-/// The name and extension metadata of each of the chunk columns `fields`.
-pub(super) fn describe_fields(fields: &[Field]) -> Vec<(&str, &str)> {
-    let describe =
-        |field| (Field::name(field).as_str(), field.extension_type_metadata().unwrap_or_default());
-    fields.iter().map(describe).collect()
-}
-
-pub(super) fn schema_bytes(fields: &[(&str, &str)]) -> usize {
-    fields.iter().map(|field| field.0.len() + field.1.len()).sum()
 }
 
 fn put_list<T>(
@@ -200,7 +164,7 @@ impl Root {
     }
 
     /// Verifies and reads the root of a file of `size` bytes.
-    pub(super) fn from_footer(footer: &Footer, size: u64) -> Result<Self> {
+    pub(crate) fn from_footer(footer: &Footer, size: u64) -> Result<Self> {
         let encoded = match (footer.metadata.get(VERSION_KEY), footer.metadata.get(ROOT_KEY)) {
             (Some(&VERSION), Some(encoded)) => encoded,
             (Some(version), _) if version.parse::<u32>().is_ok_and(|version| version > 1) => {

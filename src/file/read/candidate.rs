@@ -6,12 +6,12 @@ use std::sync::Arc;
 use bytes::Bytes;
 use hashbrown::HashMap;
 
-use super::entry::Entry;
-use super::open_file::{Entries, OpenFile};
-use crate::array::chunk::Chunk;
-use crate::array::evaluation::Chunks;
-use crate::array::selection::{PageRows, PageSet, all_pages};
+use crate::array::chunk::open::Chunk;
+use crate::array::column::selection::{PageRows, PageSet, all_pages};
+use crate::array::filter::evaluation::Chunks;
 use crate::error::ensure;
+use crate::file::index::entry::Entry;
+use crate::file::index::open_file::{Entries, OpenFile};
 use crate::{Error, Result, ScanCounts};
 
 /// Read along with a directory, because the header that follows it is seldom longer.

@@ -1,6 +1,6 @@
 //! Visiting the most promising rows first, for a query that keeps only the best few.
 
-use crate::array::stats::{Bounds, Stats};
+use crate::array::column::stats::{Bounds, Stats};
 
 /// The column that a top-k query sorts by first.
 #[derive(Clone, Copy, Debug)]

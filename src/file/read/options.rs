@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use timepack_codecs::CHUNK_LEN;
 
-use super::open_file::OpenFile;
 use super::scan::Scan;
 use super::selector::Selector;
-use crate::array::condition::Condition;
+use crate::array::filter::condition::Condition;
+use crate::file::index::open_file::OpenFile;
 use crate::{Error, Predicate, Result};
 
 /// What to read from a file. The default is everything.
@@ -53,7 +53,7 @@ impl ReadOptions {
         self
     }
 
-    pub(super) fn scan(&self, file: &OpenFile) -> Result<Scan> {
+    pub(crate) fn scan(&self, file: &OpenFile) -> Result<Scan> {
         let (fields, total) = (file.root().schema.fields(), file.root().rows());
         let plan = || {
             let mut rows = self.rows.clone().unwrap_or_else(|| std::iter::once(0..total).collect());

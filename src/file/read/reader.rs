@@ -14,11 +14,12 @@ use futures::future::BoxFuture;
 use futures::{FutureExt, Stream, StreamExt};
 use object_store::{ObjectMeta, ObjectStore};
 
-use super::info::{FileInfo, describe};
-use super::open_file::{OpenFile, Source};
 use super::scan::Scan;
 use super::take::take_rows;
-use super::verify::verify_with_progress;
+use super::verify::verify;
+use crate::file::container::source::Source;
+use crate::file::index::info::{FileInfo, describe};
+use crate::file::index::open_file::OpenFile;
 use crate::{ReadOptions, Result, ScanCounts};
 
 /// Reads a file in an object store, by byte range. Clones share the index.
@@ -51,7 +52,7 @@ impl AsyncReader {
 
     /// Checks every checksum, decodes every value, and compares the statistics with them.
     pub async fn verify(&self) -> Result<()> {
-        verify_with_progress(self, &|_| {}).await
+        verify(&self.0, &|_| {}).await
     }
 
     /// Streams the rows and columns that `options` ask for.
@@ -129,8 +130,16 @@ impl From<Reader> for AsyncReader {
     }
 }
 
+/// [`AsyncReader::verify`], which tells `progress` the rows of each step.
+pub async fn verify_with_progress(
+    reader: &AsyncReader,
+    progress: &(dyn Fn(u64) + Sync),
+) -> Result<()> {
+    verify(&reader.0, progress).await
+}
+
 /// Runs a read of a local or in-memory source, which never has to wait.
-pub(super) fn at_once<T>(read: impl Future<Output = Result<T>>) -> Result<T> {
+pub(crate) fn at_once<T>(read: impl Future<Output = Result<T>>) -> Result<T> {
     read.now_or_never()
         .unwrap_or_else(|| Err(std::io::Error::from(std::io::ErrorKind::WouldBlock).into()))
 }

@@ -9,11 +9,12 @@ use hashbrown::HashMap;
 
 use super::candidate::{Candidate, Want, load};
 use super::lead::Lead;
-use super::open_file::{OpenFile, Source};
-use crate::array::condition::Condition;
-use crate::array::evaluation::{Chunks, Doubts};
-use crate::array::selection::PageRows;
-use crate::array::stats::Stats;
+use crate::array::column::selection::PageRows;
+use crate::array::column::stats::Stats;
+use crate::array::filter::condition::Condition;
+use crate::array::filter::evaluation::{Chunks, Doubts};
+use crate::file::container::source::Source;
+use crate::file::index::open_file::OpenFile;
 use crate::{Result, ScanCounts};
 
 /// Chunks are fetched in windows that start at one chunk, for queries that stop early, and double

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow::datatypes::Schema;
 
-use super::open_file::OpenFile;
-use super::pandas::without_range_index;
-use crate::array::key_width::join_widening;
-use crate::array::selection::take_in_order;
+use crate::array::column::selection::take_in_order;
+use crate::array::plain::key_width::join_widening;
+use crate::file::index::open_file::OpenFile;
+use crate::file::pandas::without_range_index;
 use crate::{ReadOptions, Result, ScanCounts};
 
 /// The `columns` of the rows at `indexes`, which may repeat and be in any order. Dictionary keys

@@ -3,29 +3,26 @@
 use arrow::array::ArrayRef;
 
 use super::candidate::{Candidate, Want, load};
-use super::footer::{Trailer, fetch};
-use super::open_file::OpenFile;
-use super::order::OrderCheck;
 use super::selector::Selector;
-use super::tally::Tally;
-use crate::array::condition::Condition;
-use crate::array::evaluation::Chunks;
-use crate::array::kind::Kind;
-use crate::array::selection::PageRows;
-use crate::array::stats::Stats;
-use crate::array::workspace::with_workspace;
+use crate::array::column::kind::Kind;
+use crate::array::column::selection::PageRows;
+use crate::array::column::stats::Stats;
+use crate::array::column::workspace::with_workspace;
+use crate::array::filter::condition::Condition;
+use crate::array::filter::evaluation::Chunks;
 use crate::error::{contain_panic, ensure};
-use crate::{AsyncReader, Error, Result};
+use crate::file::container::footer::{Trailer, fetch};
+use crate::file::container::tally::Tally;
+use crate::file::index::open_file::OpenFile;
+use crate::file::index::order::OrderCheck;
+use crate::{Error, Result};
 
 const READ_BYTES: u64 = 8 << 20;
 
 /// Decodes every value, compares the index with them, and then checks the file's ID. `progress` is
 /// told the rows of each step.
-pub async fn verify_with_progress(
-    reader: &AsyncReader,
-    progress: &(dyn Fn(u64) + Sync),
-) -> Result<()> {
-    let (file, root) = (&reader.0, reader.0.root());
+pub(super) async fn verify(file: &OpenFile, progress: &(dyn Fn(u64) + Sync)) -> Result<()> {
+    let root = file.root();
     let columns: Vec<usize> = (0..root.schema.fields().len()).collect();
     let rows = std::iter::once(0..root.rows()).collect();
     let mut selector = Selector::new(file.clone(), &columns, Condition::Always(true), rows);

@@ -2,12 +2,12 @@
 
 use timepack_codecs::internal::wire::Cursor;
 
-use super::{Band, Place, Wreck};
-use crate::array::directory::Directory;
-use crate::array::kind::Kind;
-use crate::file::ipc::{ALIGNMENT, END_OF_STREAM, MAGIC};
-use crate::file::open_file::OpenFile;
-use crate::file::reader::at_once;
+use super::wreck::{Band, Place, Wreck};
+use crate::array::chunk::directory::Directory;
+use crate::array::column::kind::Kind;
+use crate::file::container::ipc::{ALIGNMENT, END_OF_STREAM, MAGIC};
+use crate::file::index::open_file::OpenFile;
+use crate::file::read::reader::at_once;
 use crate::{Container, ErrorKind, Result, ScanCounts};
 
 /// More than any directory takes.

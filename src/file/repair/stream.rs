@@ -10,12 +10,12 @@ use arrow::datatypes::{Field, Schema, SchemaRef};
 use arrow::ipc::root_as_message;
 use bytes::Bytes;
 
-use super::{Band, Place, Wreck};
+use super::wreck::{Band, Place, Wreck};
 use crate::array::extension;
-use crate::file::footer::Footer;
-use crate::file::ipc::{ALIGNMENT, CONTINUATION, END_OF_STREAM, MAGIC};
-use crate::file::root::{MOST_SCHEMA_BYTES, SCHEMA_KEY, schema_checksum};
-use crate::file::stripe::MOST_CHUNKS;
+use crate::file::container::footer::Footer;
+use crate::file::container::ipc::{ALIGNMENT, CONTINUATION, END_OF_STREAM, MAGIC};
+use crate::file::container::metadata::{MOST_SCHEMA_BYTES, SCHEMA_KEY, schema_checksum};
+use crate::file::index::root::MOST_CHUNKS;
 use crate::{Container, Error, Result};
 
 /// The buffers of a column of chunks: validity, offsets and values.

@@ -9,10 +9,10 @@ use super::Key;
 use super::decoded::Decoded;
 use super::groups::Groups;
 use crate::Result;
-use crate::array::kind::with_number;
-use crate::array::reducer::Run;
-use crate::array::stats::Stats;
-use crate::array::text::Dictionary;
+use crate::array::column::kind::with_number;
+use crate::array::column::stats::Stats;
+use crate::array::column::text::Dictionary;
+use crate::array::reduce::reducer::Run;
 
 /// Interleaved series draw on few tags, whose groups this many slots remember without hashing.
 const RECENT: usize = 64;

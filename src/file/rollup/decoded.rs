@@ -9,12 +9,12 @@ use hashbrown::HashMap;
 use timepack_codecs::Workspace;
 use timepack_codecs::internal::NumberType;
 
-use crate::array::chunk::Chunk;
-use crate::array::evaluation::Chunks;
-use crate::array::kind::{Kind, to_numbers, with_number};
-use crate::array::reducer::Run;
-use crate::array::selection::PageRows;
-use crate::file::candidate::Candidate;
+use crate::array::chunk::open::Chunk;
+use crate::array::column::kind::{Kind, to_numbers, with_number};
+use crate::array::column::selection::PageRows;
+use crate::array::filter::evaluation::Chunks;
+use crate::array::reduce::reducer::Run;
+use crate::file::read::candidate::Candidate;
 use crate::{Error, Result};
 
 /// The columns of a page. Each is kept only from its first use to its last, so that a rollup of many

@@ -7,9 +7,9 @@ use arrow::compute::cast;
 use arrow::datatypes::DataType;
 use hashbrown::HashMap;
 
-use crate::array::key_width::wide_type;
-use crate::array::kind::{Kind, from_keys};
-use crate::array::text::Dictionary;
+use crate::array::column::kind::{Kind, from_keys};
+use crate::array::column::text::Dictionary;
+use crate::array::plain::key_width::wide_type;
 use crate::{Error, Result};
 
 /// The groups by the first so many keys: each is a group of the level above and a value.

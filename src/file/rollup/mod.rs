@@ -11,11 +11,11 @@ use std::collections::BTreeSet;
 use arrow::array::ArrayRef;
 use timepack_codecs::Number;
 
-use super::candidate::{Candidate, Want, load};
-use super::open_file::OpenFile;
-use crate::array::reducer::{Reduced, Reducer, Reduction};
-use crate::array::stats::{Bounds, Stats};
-use crate::array::text::Dictionary;
+use super::index::open_file::OpenFile;
+use super::read::candidate::{Candidate, Want, load};
+use crate::array::column::stats::{Bounds, Stats};
+use crate::array::column::text::Dictionary;
+use crate::array::reduce::reducer::{Reduced, Reducer, Reduction};
 use crate::{Result, ScanCounts};
 use grid::Grid;
 use groups::Groups;

@@ -7,12 +7,12 @@ use timepack_codecs::{PAGE_LEN, Workspace};
 use super::cutter::Cutter;
 use super::decoded::{Decoded, PageColumns};
 use super::{Input, Rollup};
-use crate::array::evaluation::Chunks;
-use crate::array::kind::from_numbers;
-use crate::array::reducer::{Reduction, Run};
-use crate::array::selection::PageRows;
-use crate::array::stats::Stats;
-use crate::file::candidate::Candidate;
+use crate::array::column::kind::from_numbers;
+use crate::array::column::selection::PageRows;
+use crate::array::column::stats::Stats;
+use crate::array::filter::evaluation::Chunks;
+use crate::array::reduce::reducer::{Reduction, Run};
+use crate::file::read::candidate::Candidate;
 use crate::{Error, Result};
 
 impl Rollup {

@@ -11,10 +11,10 @@ use arrow::array::ArrayRef;
 use arrow::datatypes::Fields;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::order::OrderCheck;
-use crate::array::chunker::ChunkRows;
-use crate::array::encode::{ColumnPlan, EncodedChunk, encode_chunk};
+use crate::array::chunk::chunker::ChunkRows;
+use crate::array::chunk::encode::{ColumnPlan, EncodedChunk, encode_chunk};
 use crate::error::contain_panic;
+use crate::file::index::order::OrderCheck;
 use crate::{Error, Result};
 
 /// The Arrow bytes that may be with the helpers once a write returns.

@@ -6,15 +6,15 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, UInt32Array};
 use arrow::datatypes::{DataType, Field, Schema};
 
-use super::entry::write_entries;
-use super::framing::{Framing, StripeRows};
-use super::root::{Root, StripeColumn};
 use crate::Result;
-use crate::array::encode::EncodedChunk;
-use crate::array::kind::{Kind, from_keys};
-use crate::array::stats::{Bounds, Stats};
+use crate::array::chunk::encode::EncodedChunk;
+use crate::array::column::kind::{Kind, from_keys};
+use crate::array::column::stats::{Bounds, Stats};
+use crate::file::container::framing::Framing;
+use crate::file::container::stripe_rows::StripeRows;
+use crate::file::index::entry::write_entries;
+use crate::file::index::root::{MOST_CHUNKS, Root, StripeColumn};
 
-pub(super) const MOST_CHUNKS: usize = 16;
 const BYTE_BUDGET: usize = 64 << 20;
 
 /// The schema that other readers see.

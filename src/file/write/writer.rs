@@ -8,13 +8,16 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::{Field, SchemaRef};
 
 use super::atomic::AtomicFile;
-use super::framing::Framing;
 use super::pipeline::Pipeline;
-use super::root::{MOST_COLUMNS, MOST_SCHEMA_BYTES, Root, describe_fields, schema_bytes};
 use super::stripe::{PendingStripe, physical_schema};
-use crate::array::chunker::{ChunkRows, Chunker};
+use crate::array::chunk::chunker::{ChunkRows, Chunker};
 use crate::array::encoded::check_column;
 use crate::array::extension::chunk_field;
+use crate::file::container::framing::Framing;
+use crate::file::container::metadata::{
+    MOST_COLUMNS, MOST_SCHEMA_BYTES, describe_fields, schema_bytes,
+};
+use crate::file::index::root::Root;
 use crate::{Error, Result, WriteOptions};
 
 /// What a finished file holds.
@@ -141,7 +144,7 @@ impl<W: Write> Writer<W> {
     /// Records that the rows come from the `replaced` files, which stored them within `max_errors`.
     pub(crate) fn succeed(
         &mut self,
-        replaced: Vec<super::root::Replaced>,
+        replaced: Vec<crate::file::index::root::Replaced>,
         max_errors: Vec<(usize, f64)>,
     ) {
         (self.output.root.replaces, self.output.root.max_errors) = (replaced, max_errors);

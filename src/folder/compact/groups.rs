@@ -6,8 +6,8 @@ use arrow::datatypes::{FieldRef, Fields, Schema};
 use hashbrown::HashMap;
 
 use crate::Container;
+use crate::file::index::root::Root;
 use crate::file::pandas;
-use crate::file::root::Root;
 use crate::folder::partitions::columns::check_stored;
 use crate::folder::replaced::Member;
 use crate::folder::schema::{check_fits, sql_schema};

@@ -10,7 +10,7 @@ use object_store::ObjectMeta;
 
 use super::names::{Partition, parse_folder};
 use super::values::{from_text, value_type};
-use crate::file::open_file::OpenFile;
+use crate::file::index::open_file::OpenFile;
 use crate::{Error, Result};
 
 pub(crate) const TYPES_KEY: &str = "timepack.partitions";

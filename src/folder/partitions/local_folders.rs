@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use hashbrown::HashMap;
 
 use super::names::{MOST_NAME_BYTES, distinct_name};
-use crate::file::atomic::{create_folder, sync_folder};
+use crate::file::write::atomic::{create_folder, sync_folder};
 use crate::{Error, Result};
 
 /// The names in a folder as the file system spells them, and whether each is a link.

@@ -12,7 +12,8 @@ use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 
 use super::local_names::path_of;
-use crate::file::open_file::{OpenFile, Source};
+use crate::file::container::source::Source;
+use crate::file::index::open_file::OpenFile;
 use crate::{AsyncReader, Error, Result};
 
 /// The place of `key` on this machine, if `store` is its whole file system.

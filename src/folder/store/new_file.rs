@@ -14,8 +14,8 @@ use tempfile::TempPath;
 use super::access::{blocking, local_path};
 use super::upload::{LEAST_PART_BYTES, Parts, Progress, check_vacant, put_whole};
 use crate::Result;
-use crate::file::atomic::hidden::HiddenFile;
-use crate::file::atomic::{AtomicFile, ClosedFile};
+use crate::file::write::atomic::hidden::HiddenFile;
+use crate::file::write::atomic::{AtomicFile, ClosedFile};
 
 #[derive(Debug)]
 enum Target {

@@ -10,7 +10,7 @@ use super::file_names::{FileNames, new_stem};
 use super::layout::{Destination, Layout};
 use super::output::Output;
 use crate::Result;
-use crate::array::slices::bytes_of;
+use crate::array::plain::slices::bytes_of;
 use crate::folder::commit::{Commit, Naming};
 use crate::folder::location::Location;
 use crate::folder::partitions::split::split;

@@ -11,8 +11,8 @@ use datafusion::physical_expr::expressions::{CastExpr, Column};
 use super::bucket_function::Bucketing;
 use crate::file::rollup::Key;
 use crate::file::rollup::grid::{DAY, Grid, GridStep, SAFE_NANOS, SECOND};
-use crate::table::cast::{OrderedCast, ticks_per_second};
-use crate::table::translate::{Expression, constant};
+use crate::table::pushdown::cast::{OrderedCast, ticks_per_second};
+use crate::table::pushdown::translate::{Expression, constant};
 
 /// 1970 began on a Thursday.
 const FIRST_MONDAY: i64 = 4 * DAY;

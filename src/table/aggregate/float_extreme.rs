@@ -16,7 +16,7 @@ use datafusion::logical_expr::{
 };
 use timepack_codecs::internal::NumberType;
 
-use crate::array::kind::{from_keys, to_keys};
+use crate::array::column::kind::{from_keys, to_keys};
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(in crate::table) struct FloatExtreme {

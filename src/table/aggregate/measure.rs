@@ -11,11 +11,11 @@ use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use datafusion::physical_expr::expressions::{CastExpr, Column};
 use datafusion::physical_expr_common::physical_expr::is_volatile;
 
-use crate::array::kind::Kind;
-use crate::array::reducer::Reduction;
-use crate::table::cast::OrderedCast;
-use crate::table::file_plan::columns_of;
-use crate::table::translate::{Expression, constant};
+use crate::array::column::kind::Kind;
+use crate::array::reduce::reducer::Reduction;
+use crate::table::pushdown::cast::OrderedCast;
+use crate::table::pushdown::translate::{Expression, constant};
+use crate::table::scan::file_plan::columns_of;
 
 /// Moves an expression from the aggregation's input onto the table's columns.
 pub(super) type Unproject<'a> = &'a dyn Fn(&Expression) -> Result<Expression>;

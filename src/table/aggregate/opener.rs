@@ -16,9 +16,9 @@ use super::measure::{Argument, Measure, State};
 use super::query::Query;
 use super::states::states;
 use crate::Error;
+use crate::file::read::selector::Selector;
 use crate::file::rollup::{Input, Key, Rollup};
-use crate::file::selector::Selector;
-use crate::table::opener::Opener;
+use crate::table::scan::opener::Opener;
 
 /// Groups are handed on when there are this many, which bounds memory. The final stage merges repeats.
 const MOST_GROUPS: usize = 1 << 16;

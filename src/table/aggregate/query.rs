@@ -10,16 +10,16 @@ use datafusion::physical_plan::aggregates::AggregateExec;
 
 use super::buckets::bucket_key;
 use super::measure::{Measure, State, Unproject};
-use crate::array::key_width::wide_type;
-use crate::array::kind::Kind;
-use crate::array::reducer::Reduction;
-use crate::array::stats::Bounds;
-use crate::file::open_file::OpenFile;
+use crate::array::column::kind::Kind;
+use crate::array::column::stats::Bounds;
+use crate::array::plain::key_width::wide_type;
+use crate::array::reduce::reducer::Reduction;
+use crate::file::index::open_file::OpenFile;
 use crate::file::rollup::Key;
 use crate::folder::schema::sql_schema;
-use crate::table::file_plan::columns_of;
-use crate::table::source::TimepackSource;
-use crate::table::translate::Expression;
+use crate::table::pushdown::translate::Expression;
+use crate::table::scan::file_plan::columns_of;
+use crate::table::scan::request::TimepackSource;
 
 /// A number column that is not a series is grouped by only if it has no more values than this.
 const MOST_KEY_VALUES: u64 = 1 << 16;

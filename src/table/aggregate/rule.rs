@@ -19,10 +19,10 @@ use super::float_extreme::FloatExtreme;
 use super::measure::Measure;
 use super::query::Query;
 use super::source::AggregateSource;
-use crate::array::reducer::Reduction;
-use crate::file::open_file::OpenFile;
-use crate::table::source::TimepackSource;
-use crate::table::translate::Expression;
+use crate::array::reduce::reducer::Reduction;
+use crate::file::index::open_file::OpenFile;
+use crate::table::pushdown::translate::Expression;
+use crate::table::scan::request::TimepackSource;
 
 /// It must run after filters are pushed into scans, and before plans are partitioned.
 #[derive(Debug)]

@@ -14,9 +14,9 @@ use object_store::ObjectStore;
 
 use super::opener::AggregateOpener;
 use super::query::Query;
-use crate::table::opener::Opener;
-use crate::table::source::TimepackSource;
-use crate::table::translate::Expression;
+use crate::table::pushdown::translate::Expression;
+use crate::table::scan::opener::Opener;
+use crate::table::scan::request::TimepackSource;
 
 #[derive(Clone, Debug)]
 pub(in crate::table) struct AggregateSource {

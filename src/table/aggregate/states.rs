@@ -12,11 +12,11 @@ use datafusion::error::Result;
 
 use super::measure::State;
 use crate::ScanCounts;
-use crate::array::kind::{Kind, from_keys};
-use crate::array::reducer::Reduced;
-use crate::file::open_file::OpenFile;
+use crate::array::column::kind::{Kind, from_keys};
+use crate::array::reduce::reducer::Reduced;
+use crate::file::index::open_file::OpenFile;
+use crate::file::read::take::take_rows;
 use crate::file::rollup::groups::text_array;
-use crate::file::take::take_rows;
 
 /// The columns of `state`, which is on the file's columns. `types` starts with their types.
 pub(super) async fn states(

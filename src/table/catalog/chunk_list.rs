@@ -8,14 +8,14 @@ use datafusion::catalog::Session;
 use datafusion::common::plan_err;
 use datafusion::error::Result;
 
-use super::files::Files;
-use super::listing::{locate, store_of};
 use crate::ScanCounts;
-use crate::array::column_codec::ColumnCodec;
-use crate::file::open_file::OpenFile;
-use crate::file::outline::bounds_as_text;
+use crate::array::column::codec::ColumnCodec;
+use crate::file::index::open_file::OpenFile;
+use crate::file::index::outline::bounds_as_text;
 use crate::folder::listing::files::list;
 use crate::folder::replaced::find_replaced;
+use crate::table::scan::files::Files;
+use crate::table::scan::stores::{locate, store_of};
 
 /// The columns of [`list_chunks`].
 pub fn chunk_list_schema() -> SchemaRef {

@@ -18,8 +18,8 @@ use datafusion::optimizer::AnalyzerRule;
 use url::Url;
 
 use super::format::FormatFactory;
-use super::listing::target_at;
 use crate::folder::location::Location;
+use crate::table::scan::stores::target_at;
 use crate::{Container, Error, FILE_EXTENSION};
 
 /// Ends a target that is percent-encoded already, since a plan may be analysed again. DataFusion
@@ -27,7 +27,7 @@ use crate::{Container, Error, FILE_EXTENSION};
 const ENCODED: &str = "#percent-encoded";
 
 /// Where the target of a `COPY` leads.
-pub(super) fn read_target(text: &str) -> Result<Location> {
+pub(crate) fn read_target(text: &str) -> Result<Location> {
     let location = match text.strip_suffix(ENCODED) {
         Some(url) => {
             Url::parse(url).map_err(Error::invalid).and_then(|url| Location::from_url(&url))
@@ -38,13 +38,13 @@ pub(super) fn read_target(text: &str) -> Result<Location> {
 }
 
 /// A target that leads both DataFusion and [`read_target`] to `location`, from any working folder.
-pub(super) fn spell_target(location: &Location) -> String {
+pub(crate) fn spell_target(location: &Location) -> String {
     let url = location.to_url();
     format!("{url}{}", if url.path().contains('%') { ENCODED } else { "" })
 }
 
 #[derive(Debug)]
-pub(super) struct PackParquetCopies;
+pub(crate) struct PackParquetCopies;
 
 impl AnalyzerRule for PackParquetCopies {
     fn name(&self) -> &str {

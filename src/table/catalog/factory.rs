@@ -9,19 +9,18 @@ use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::logical_expr::CreateExternalTable;
 
-use super::TimepackTable;
 use super::format::apply_options;
-use super::listing::{locate, store_of};
-use super::provider::Declared;
+use super::provider::{Declared, TimepackTable};
 use crate::container::is_parquet_name;
 use crate::folder::listing::files::{not_found, settle_glob};
 use crate::folder::listing::scope::has_extension;
 use crate::folder::location::Location;
 use crate::folder::partitions::columns::undeclared;
+use crate::table::scan::stores::{locate, store_of};
 use crate::{Error, ErrorKind};
 
 #[derive(Debug)]
-pub(super) struct ExternalTables;
+pub(crate) struct ExternalTables;
 
 #[async_trait]
 impl TableProviderFactory for ExternalTables {
@@ -64,7 +63,7 @@ impl TableProviderFactory for ExternalTables {
 }
 
 #[derive(Debug)]
-pub(super) struct PathTables(pub Arc<RuntimeEnv>);
+pub(crate) struct PathTables(pub Arc<RuntimeEnv>);
 
 #[async_trait]
 impl UrlTableFactory for PathTables {

@@ -18,13 +18,13 @@ use datafusion::physical_expr::LexRequirement;
 use datafusion::physical_plan::ExecutionPlan;
 use object_store::{ObjectMeta, ObjectStore};
 
-use super::files::Files;
-use super::listing::target_at;
-use super::sink::Sink;
-use super::source::TimepackSource;
-use super::statistics;
 use crate::folder::schema;
 use crate::folder::write::layout::Destination;
+use crate::table::scan::files::Files;
+use crate::table::scan::request::TimepackSource;
+use crate::table::scan::statistics;
+use crate::table::scan::stores::target_at;
+use crate::table::write::sink::Sink;
 use crate::{FILE_EXTENSION, WriteOptions};
 
 /// Applies SQL `OPTIONS`, whose undotted keys DataFusion has prefixed with `format.`.
@@ -40,7 +40,7 @@ pub(super) fn apply_options(
 }
 
 #[derive(Debug)]
-pub(super) struct FormatFactory;
+pub(crate) struct FormatFactory;
 
 impl GetExt for FormatFactory {
     fn get_ext(&self) -> String {

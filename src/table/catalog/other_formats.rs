@@ -19,10 +19,10 @@ use datafusion::execution::cache::TableScopedPath;
 use datafusion::prelude::SessionContext;
 use futures::TryStreamExt;
 
-use super::listing::{locate, store_of};
 use crate::folder::listing::files::{Listed, single_file, walk};
 use crate::folder::listing::scope::Scope;
 use crate::folder::location::Location;
+use crate::table::scan::stores::{locate, store_of};
 
 /// Lets SQL in `session` read a quoted path of any format that it knows. Call it last, in place of
 /// `enable_url_table`.

@@ -20,13 +20,6 @@ use datafusion::logical_expr::{Expr, TableProviderFilterPushDown};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::empty::EmptyExec;
 
-use super::files::Files;
-use super::guards::is_guarded;
-use super::listing::{locate, store_of, store_url};
-use super::partition_values::{partitioned_file, prune_partitions};
-use super::sink::Sink;
-use super::source::TimepackSource;
-use super::statistics;
 use crate::WriteOptions;
 use crate::folder::listing::files::{Listed, list, not_found, single_file};
 use crate::folder::location::Location;
@@ -34,6 +27,13 @@ use crate::folder::partitions::columns as partition_columns;
 use crate::folder::replaced::find_replaced;
 use crate::folder::schema;
 use crate::folder::write::layout::Destination;
+use crate::table::guards::is_guarded;
+use crate::table::scan::files::Files;
+use crate::table::scan::partition_values::{partitioned_file, prune_partitions};
+use crate::table::scan::request::TimepackSource;
+use crate::table::scan::statistics;
+use crate::table::scan::stores::{locate, store_of, store_url};
+use crate::table::write::sink::Sink;
 
 /// Up to this many sorted files get a partition each, which lets their order reach the planner.
 const MOST_ORDERED_FILES: usize = 16;
@@ -43,18 +43,18 @@ const MOST_ORDERED_FILES: usize = 16;
 /// The schema is fixed when the table is opened. Each query lists the files afresh.
 #[derive(Debug)]
 pub struct TimepackTable {
-    pub(super) locations: Vec<Location>,
-    pub(super) schema: TableSchema,
+    pub(crate) locations: Vec<Location>,
+    pub(crate) schema: TableSchema,
     /// Files are cast to declared types as they stand, but to inferred ones only without loss.
-    pub(super) is_declared: bool,
-    pub(super) write_options: WriteOptions,
-    pub(super) definition: Option<String>,
-    pub(super) column_defaults: HashMap<String, Expr>,
+    pub(crate) is_declared: bool,
+    pub(crate) write_options: WriteOptions,
+    pub(crate) definition: Option<String>,
+    pub(crate) column_defaults: HashMap<String, Expr>,
 }
 
 /// What `CREATE EXTERNAL TABLE` said of a table's columns. What it left out is inferred.
 #[derive(Default)]
-pub(super) struct Declared {
+pub(crate) struct Declared {
     pub schema: Option<SchemaRef>,
     pub partition_fields: Vec<FieldRef>,
 }
@@ -72,7 +72,7 @@ impl TimepackTable {
     }
 
     /// `None` if there is neither a file nor a declared schema.
-    pub(super) async fn find(
+    pub(crate) async fn find(
         runtime: &RuntimeEnv,
         locations: Vec<Location>,
         declared: Declared,

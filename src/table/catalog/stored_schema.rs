@@ -8,7 +8,7 @@ use datafusion::datasource::physical_plan::FileScanConfig;
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::physical_plan::ExecutionPlan;
 
-use crate::file::open_file::OpenFile;
+use crate::file::index::open_file::OpenFile;
 use crate::folder::schema::unite;
 
 /// The schema of the files that `plan` scans, with the dictionary keys that they store.

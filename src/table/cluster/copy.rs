@@ -14,7 +14,7 @@ use datafusion::error::Result;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::LogicalPlan;
 
-use crate::table::copy_target::{read_target, spell_target};
+use crate::table::catalog::copy_target::{read_target, spell_target};
 
 /// A format, and the options of the statement that names it.
 #[derive(Debug)]

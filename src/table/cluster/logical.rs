@@ -18,9 +18,10 @@ use datafusion::logical_expr::{
 use datafusion_proto::logical_plan::LogicalExtensionCodec;
 
 use super::copy::Carrier;
-use super::messages::{self, Format, Location, Options, Table, required};
+use super::messages;
+use super::messages::{Format, Location, Options, Table, required};
 use crate::TimepackTable;
-use crate::table::format::FormatFactory;
+use crate::table::catalog::format::FormatFactory;
 
 /// Encodes timepack's tables and `COPY` targets, and hands everything else to another codec: by
 /// default Ballista's.

@@ -26,16 +26,15 @@ mod logical;
 mod messages;
 mod physical;
 mod scan;
-mod table_names;
+pub(crate) mod table_names;
 
 use std::sync::Arc;
 
 use async_trait::async_trait;
 use ballista_core::config::BallistaConfig;
-use datafusion::catalog::{Session, TableProvider};
+use datafusion::catalog::Session;
 use datafusion::common::plan_err;
 use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::datasource::listing::ListingTable;
 use datafusion::error::Result;
 use datafusion::execution::context::QueryPlanner;
 use datafusion::execution::{SessionState, SessionStateBuilder};
@@ -47,7 +46,6 @@ use datafusion::prelude::SessionContext;
 pub use logical::LogicalCodec;
 pub use physical::PhysicalCodec;
 
-use super::TimepackTable;
 use super::aggregate::PushAggregates;
 use super::guards::filter_columns::push_by_position;
 
@@ -111,12 +109,6 @@ pub fn install(session: &SessionContext) -> Result<()> {
         .with_query_planner(planner)
         .build();
     Ok(())
-}
-
-/// Whether executors can read `table`. Not part of the supported API.
-#[doc(hidden)]
-pub fn is_in_files(table: &dyn TableProvider) -> bool {
-    table.is::<TimepackTable>() || table.is::<ListingTable>()
 }
 
 #[derive(Debug)]

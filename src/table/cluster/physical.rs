@@ -18,11 +18,11 @@ use datafusion_proto::physical_plan::{
     PhysicalExtensionCodec, PhysicalPlanDecodeContext, PhysicalProtoConverterExtension,
 };
 
-use super::messages::{self, Folder, Location, Node, Options, Plan, required};
-use super::scan;
+use super::messages::{Folder, Location, Node, Options, Plan, required};
+use super::{messages, scan};
 use crate::folder::write::layout::Destination;
 use crate::table::aggregate::FloatExtreme;
-use crate::table::sink::Sink;
+use crate::table::write::sink::Sink;
 
 /// Encodes timepack's scans, with their filters and aggregates, and its sinks. It hands everything
 /// else to another codec: by default Ballista's.

@@ -23,10 +23,10 @@ use datafusion_proto::physical_plan::{
 };
 
 use super::messages::{Scan, required};
-use crate::file::open_file::OpenFile;
+use crate::file::index::open_file::OpenFile;
 use crate::table::aggregate::{AggregateSource, roll_up, scan_config};
-use crate::table::opener::PlannedId;
-use crate::table::source::TimepackSource;
+use crate::table::scan::opener::PlannedId;
+use crate::table::scan::request::TimepackSource;
 
 /// `None` unless `plan` is one of timepack's scans.
 pub(super) fn encode(

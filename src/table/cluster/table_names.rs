@@ -3,13 +3,15 @@
 //! DataFusion sends a table's own name in parts, but as text where it qualifies a column. The scheduler
 //! splits that text at its dots, and the two no longer match. So the name is split before it is sent.
 
+use datafusion::catalog::TableProvider;
 use datafusion::common::TableReference;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::datasource::listing::ListingTable;
 use datafusion::datasource::source_as_provider;
 use datafusion::error::Result;
 use datafusion::logical_expr::{Expr, LogicalPlan};
 
-use super::is_in_files;
+use crate::table::catalog::provider::TimepackTable;
 
 /// A plan that reads files, made fit to be sent and for nothing else; any other plan as it is.
 pub(super) fn split_as_sent(plan: LogicalPlan) -> Result<LogicalPlan> {
@@ -41,4 +43,9 @@ fn split_alias(mut expression: Expr) -> Result<Transformed<Expr>> {
 /// As the scheduler does.
 fn split(name: &mut TableReference) {
     *name = TableReference::parse_str_normalized(&name.to_string(), true);
+}
+
+/// Whether executors can read `table`.
+pub fn is_in_files(table: &dyn TableProvider) -> bool {
+    table.is::<TimepackTable>() || table.is::<ListingTable>()
 }

@@ -4,12 +4,12 @@ use arrow::datatypes::{DataType, TimeUnit};
 use timepack_codecs::Number;
 use timepack_codecs::internal::{KeySet, NumberType};
 
-use crate::array::kind::Kind;
-use crate::array::value_set::ValueSet;
+use crate::array::column::kind::Kind;
+use crate::array::column::value_set::ValueSet;
 
 /// What a cast does to a key. None of these ever lowers it as the input grows.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum OrderedCast {
+pub(crate) enum OrderedCast {
     /// Keys, or bytes of text, stay as they are.
     Same,
     UnsignedToSigned(NumberType),
@@ -20,7 +20,7 @@ pub(super) enum OrderedCast {
     Divide(i64),
 }
 
-pub(super) fn ticks_per_second(unit: TimeUnit) -> i64 {
+pub(crate) fn ticks_per_second(unit: TimeUnit) -> i64 {
     match unit {
         TimeUnit::Second => 1,
         TimeUnit::Millisecond => 1_000,

@@ -15,18 +15,18 @@ use datafusion::physical_expr::expressions::{
 use datafusion::physical_expr_common::physical_expr::is_volatile;
 
 use super::cast::OrderedCast;
-use crate::array::condition::Condition;
-use crate::array::kind::Kind;
-use crate::array::predicate::{compared, listed};
-use crate::array::text_set::TextSet;
-use crate::array::value_set::ValueSet;
+use crate::array::column::kind::Kind;
+use crate::array::column::text_set::TextSet;
+use crate::array::column::value_set::ValueSet;
+use crate::array::filter::condition::Condition;
+use crate::array::filter::predicate::{compared, listed};
 use crate::{Comparison, Predicate};
 
-pub(super) type Expression = Arc<dyn PhysicalExpr>;
+pub(crate) type Expression = Arc<dyn PhysicalExpr>;
 
 /// Translates expressions on the columns of one schema.
 #[derive(Clone, Copy)]
-pub(super) struct Translator<'a> {
+pub(crate) struct Translator<'a> {
     schema: &'a Schema,
 }
 
@@ -45,7 +45,7 @@ impl Operand {
 }
 
 /// The value of an expression that is the same for every row.
-pub(super) fn constant(expression: &Expression) -> Option<ScalarValue> {
+pub(crate) fn constant(expression: &Expression) -> Option<ScalarValue> {
     if let Some(literal) = expression.downcast_ref::<Literal>() {
         return Some(literal.value().clone());
     }

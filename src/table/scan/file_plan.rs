@@ -13,14 +13,14 @@ use datafusion::physical_expr_adapter::{
 };
 use datafusion::physical_expr_common::physical_expr::snapshot_generation;
 
-use super::shares::owned_rows;
-use super::source::TimepackSource;
-use super::translate::{Expression, Translator};
-use crate::array::condition::Condition;
-use crate::file::open_file::OpenFile;
+use super::request::TimepackSource;
+use crate::array::filter::condition::Condition;
+use crate::file::index::open_file::OpenFile;
+use crate::file::index::root::Stripe;
 use crate::folder::schema::sql_schema;
+use crate::table::pushdown::translate::{Expression, Translator};
 
-pub(super) struct FilePlan {
+pub(crate) struct FilePlan {
     pub file: OpenFile,
     /// The file's schema as SQL sees it.
     pub schema: SchemaRef,
@@ -105,10 +105,32 @@ impl FilePlan {
 }
 
 /// The positions of the columns that `expressions` use, ascending.
-pub(super) fn columns_of<'a>(expressions: impl IntoIterator<Item = &'a Expression>) -> Vec<usize> {
+pub(crate) fn columns_of<'a>(expressions: impl IntoIterator<Item = &'a Expression>) -> Vec<usize> {
     let mut columns: Vec<usize> =
         expressions.into_iter().flat_map(collect_columns).map(|column| column.index()).collect();
     columns.sort_unstable();
     columns.dedup();
     columns
+}
+
+/// DataFusion splits a file at arbitrary bytes. A chunk belongs to the part in which its first row
+/// would lie if rows were spread evenly over the file.
+pub(super) fn owned_rows(file: &OpenFile, part: &PartitionedFile) -> Range<u64> {
+    let root = file.root();
+    let boundary = |byte: u64| {
+        let row = (u128::from(byte) * u128::from(root.rows()))
+            .div_ceil(part.object_meta.size.max(1).into()) as u64;
+        let stripe =
+            root.stripes.get(root.stripes.partition_point(|stripe| stripe.rows.end <= row));
+        let next_start = |stripe: &Stripe| {
+            stripe
+                .chunks()
+                .map(|rows| rows.start)
+                .find(|&start| start >= row)
+                .unwrap_or(stripe.rows.end)
+        };
+        stripe.map_or(root.rows(), next_start)
+    };
+    let (start, end) = part.range();
+    boundary(start)..boundary(end)
 }

@@ -12,8 +12,9 @@ use datafusion::execution::runtime_env::RuntimeEnv;
 use futures::{StreamExt, TryStreamExt, stream};
 use object_store::{ObjectMeta, ObjectStore};
 
-use super::listing::{display_name, local_path};
-use crate::file::open_file::{OpenFile, Source, is_settled};
+use crate::file::container::source::{Source, is_settled};
+use crate::file::index::open_file::OpenFile;
+use crate::folder::store::access::{display_name, local_path};
 
 const CONCURRENT_OPENS: usize = 32;
 
@@ -39,7 +40,7 @@ impl FileMetadata for Cached {
 
 /// Opens the files of one store.
 #[derive(Clone)]
-pub(super) struct Files {
+pub(crate) struct Files {
     pub store: Arc<dyn ObjectStore>,
     cache: Option<Arc<FileMetadataCache>>,
 }

@@ -20,7 +20,7 @@ const READINGS: [(&str, Reading); 8] = [
 ];
 
 #[derive(Clone)]
-pub(super) struct Metrics([Count; READINGS.len()]);
+pub(crate) struct Metrics([Count; READINGS.len()]);
 
 impl Metrics {
     pub fn new(set: &ExecutionPlanMetricsSet, partition: usize) -> Self {

@@ -22,18 +22,18 @@ use object_store::ObjectStore;
 use super::file_plan::{FilePlan, columns_of};
 use super::files::Files;
 use super::metrics::Metrics;
-use super::source::TimepackSource;
-use super::translate::Expression;
-use crate::file::open_file::OpenFile;
-use crate::file::scan::Scan;
-use crate::file::selector::Selector;
+use super::request::TimepackSource;
+use crate::file::index::open_file::OpenFile;
+use crate::file::read::scan::Scan;
+use crate::file::read::selector::Selector;
+use crate::table::pushdown::translate::Expression;
 
 /// The ID that a file had when the query was planned on another machine.
 #[derive(Debug)]
-pub(super) struct PlannedId(pub [u8; 16]);
+pub(crate) struct PlannedId(pub [u8; 16]);
 
 #[derive(Clone)]
-pub(super) struct Opener {
+pub(crate) struct Opener {
     pub source: Arc<TimepackSource>,
     files: Files,
     adapters: Arc<dyn PhysicalExprAdapterFactory>,

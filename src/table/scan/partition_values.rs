@@ -15,7 +15,7 @@ use crate::folder::listing::files::Listed;
 use crate::folder::partitions::values::from_text;
 
 /// A file with the values that its folders give to the partition `columns`.
-pub(super) fn partitioned_file(columns: &Fields, listed: Listed) -> Result<PartitionedFile> {
+pub(crate) fn partitioned_file(columns: &Fields, listed: Listed) -> Result<PartitionedFile> {
     let value = |field: &FieldRef| {
         let (_, text) =
             listed.partition.iter().find(|(name, _)| name == field.name()).ok_or_else(|| {
@@ -36,7 +36,7 @@ pub(super) fn partitioned_file(columns: &Fields, listed: Listed) -> Result<Parti
 }
 
 /// Drops files that `filters` rule out by their folders alone, so that they are never opened.
-pub(super) fn prune_partitions(
+pub(crate) fn prune_partitions(
     columns: &Fields,
     session: &dyn Session,
     files: &mut Vec<PartitionedFile>,

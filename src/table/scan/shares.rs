@@ -1,42 +1,16 @@
 //! Sharing one file among partitions by the rows that its statistics leave to be read.
 
-use std::ops::Range;
-
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::FileGroup;
 
 use super::file_plan::FilePlan;
-use crate::array::condition::Condition;
-use crate::file::open_file::OpenFile;
-use crate::file::root::Stripe;
+use crate::array::filter::condition::Condition;
 
 /// For fewer chunks than this, starting a partition costs more than it saves.
 const LEAST_CHUNKS: usize = 2;
 
-/// DataFusion splits a file at arbitrary bytes. A chunk belongs to the part in which its first row
-/// would lie if rows were spread evenly over the file.
-pub(super) fn owned_rows(file: &OpenFile, part: &PartitionedFile) -> Range<u64> {
-    let root = file.root();
-    let boundary = |byte: u64| {
-        let row = (u128::from(byte) * u128::from(root.rows()))
-            .div_ceil(part.object_meta.size.max(1).into()) as u64;
-        let stripe =
-            root.stripes.get(root.stripes.partition_point(|stripe| stripe.rows.end <= row));
-        let next_start = |stripe: &Stripe| {
-            stripe
-                .chunks()
-                .map(|rows| rows.start)
-                .find(|&start| start >= row)
-                .unwrap_or(stripe.rows.end)
-        };
-        stripe.map_or(root.rows(), next_start)
-    };
-    let (start, end) = part.range();
-    boundary(start)..boundary(end)
-}
-
 /// Cuts the whole file `part` into up to `partitions` ranges with about as much work in each.
-pub(super) fn split(plan: &FilePlan, part: &PartitionedFile, partitions: usize) -> Vec<FileGroup> {
+pub(crate) fn split(plan: &FilePlan, part: &PartitionedFile, partitions: usize) -> Vec<FileGroup> {
     let (starts, size) = (live_chunks(plan), part.object_meta.size);
     let partitions = partitions.min(starts.len() / LEAST_CHUNKS).max(1);
     let byte_of = |partition: usize| match partition {

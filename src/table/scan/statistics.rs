@@ -3,24 +3,24 @@
 use std::sync::Arc;
 
 use arrow::array::BinaryArray;
-use arrow::compute::cast;
+use arrow::compute::{SortOptions, cast};
 use arrow::datatypes::{DataType, Field, Schema};
 use datafusion::common::stats::Precision;
 use datafusion::common::{ColumnStatistics, ScalarValue, Statistics};
-use datafusion::physical_expr::LexOrdering;
+use datafusion::physical_expr::expressions::Column;
+use datafusion::physical_expr::{LexOrdering, PhysicalSortExpr};
 use timepack_codecs::Number;
 
-use super::cast::ticks_per_second;
-use super::sort::ascending;
-use crate::array::key_width::wide_type;
-use crate::array::kind::{Kind, from_keys};
-use crate::array::stats::{Bounds, Stats};
-use crate::file::open_file::OpenFile;
+use crate::array::column::kind::{Kind, from_keys};
+use crate::array::column::stats::{Bounds, Stats};
+use crate::array::plain::key_width::wide_type;
+use crate::file::index::open_file::OpenFile;
 use crate::file::rollup::grid::{SAFE_NANOS, SECOND};
 use crate::folder::schema::sql_schema;
+use crate::table::pushdown::cast::ticks_per_second;
 
 /// Statistics for the `wanted` columns of `schema`; the rest are unknown.
-pub(super) fn statistics(
+pub(crate) fn statistics(
     files: &[OpenFile],
     schema: &Schema,
     wanted: impl Iterator<Item = usize>,
@@ -101,7 +101,7 @@ fn has_far_times(stats: &Stats, data_type: &DataType) -> bool {
 }
 
 /// The order that every one of `files` was verified to be in.
-pub(super) fn shared_order(files: &[OpenFile], schema: &Schema) -> Option<LexOrdering> {
+pub(crate) fn shared_order(files: &[OpenFile], schema: &Schema) -> Option<LexOrdering> {
     let order_of = |file: &OpenFile| {
         let own = sql_schema(&file.root().schema);
         let in_table = |&key: &usize| {
@@ -123,4 +123,18 @@ pub(super) fn shared_order(files: &[OpenFile], schema: &Schema) -> Option<LexOrd
         columns.truncate(float + 1);
     }
     LexOrdering::new(ascending(schema, &columns))
+}
+
+/// The order that files record: ascending, with nulls last.
+pub(crate) fn ascending(schema: &Schema, columns: &[usize]) -> Vec<PhysicalSortExpr> {
+    let options = SortOptions { descending: false, nulls_first: false };
+    columns
+        .iter()
+        .map(|&column| {
+            PhysicalSortExpr::new(
+                Arc::new(Column::new(schema.field(column).name(), column)),
+                options,
+            )
+        })
+        .collect()
 }

@@ -5,10 +5,10 @@ use datafusion::execution::TaskContext;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::{StreamExt, TryStreamExt};
 
-use super::listing::store_of;
 use super::sort::sort_rows;
 use crate::folder::compact::compactor::{Compacted, Compactor, Progress, Rows};
 use crate::folder::location::Location;
+use crate::table::scan::stores::store_of;
 use crate::{Error, Level};
 
 /// Compacts the folder at `location` and its partition folders. With a `level`, every file is

@@ -14,17 +14,18 @@ use datafusion::physical_plan::{
 };
 use futures::TryStreamExt;
 
-use super::listing::store_of;
-use super::sort::{ascending, sort_rows};
+use super::sort::sort_rows;
 use crate::WriteOptions;
 use crate::file::pandas::without_range_index;
 use crate::folder::location::Location;
 use crate::folder::write::file_names::new_stem;
 use crate::folder::write::layout::{Destination, Layout};
 use crate::folder::write::table_writer::TableWriter;
+use crate::table::scan::statistics::ascending;
+use crate::table::scan::stores::store_of;
 
 #[derive(Debug)]
-pub(super) struct Sink {
+pub(crate) struct Sink {
     input_schema: SchemaRef,
     pub location: Location,
     pub layout: Layout,

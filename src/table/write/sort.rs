@@ -1,18 +1,14 @@
 //! Sorting rows into series order on their way to a file.
 
-mod spill;
-
 use std::fmt;
 use std::future::ready;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow::array::{ArrayRef, RecordBatch, UInt64Array};
-use arrow::compute::SortOptions;
 use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 use datafusion::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::physical_expr::expressions::Column;
-use datafusion::physical_expr::{LexOrdering, PhysicalSortExpr};
+use datafusion::physical_expr::LexOrdering;
 use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
@@ -20,29 +16,17 @@ use datafusion::physical_plan::{EmptyRecordBatchStream, ExecutionPlan};
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 
+use super::spill;
 use crate::Error;
-use crate::array::categories::Categories;
-use crate::array::key_width::{narrow, wide_schema};
-use crate::array::leaves::recast;
-use crate::array::slices::{bytes_of, detach};
+use crate::array::plain::categories::Categories;
+use crate::array::plain::key_width::{narrow, wide_schema};
+use crate::array::plain::leaves::recast;
+use crate::array::plain::slices::{bytes_of, detach};
 use crate::error::contain_panic;
+use crate::table::scan::statistics::ascending;
 
 /// DataFusion holds whole batches, and one from each run as it merges, so they must be small.
 const BATCH_BYTES: usize = 4 << 20;
-
-/// The order that files record: ascending, with nulls last.
-pub(super) fn ascending(schema: &Schema, columns: &[usize]) -> Vec<PhysicalSortExpr> {
-    let options = SortOptions { descending: false, nulls_first: false };
-    columns
-        .iter()
-        .map(|&column| {
-            PhysicalSortExpr::new(
-                Arc::new(Column::new(schema.field(column).name(), column)),
-                options,
-            )
-        })
-        .collect()
-}
 
 /// A stream as the input of a plan that runs once.
 struct Once(SchemaRef, Mutex<Option<SendableRecordBatchStream>>);

@@ -12,9 +12,10 @@ ROOMS = {
     "codecs/src": "simd < base < pack < scheme < schemes < registry < input < mapping choice"
     " < decoder lossless < lossy < encoder < internal",
     "src": "error < container < array < file < folder < table",
-    "src/array": "column < chunk < filter reduce < encoded extension options",
-    "src/file": "container index < write read rollup repair",
-    "src/table": "scan pushdown aggregate series write cluster guards",
+    "src/array": "plain < column < chunk < filter reduce < encoded extension options",
+    "src/file": "pandas container < index < write read < rollup repair",
+    "src/table": "pushdown guards cloud < scan < aggregate write < series catalog < install"
+    " < cluster",
 }
 
 BARRED = {

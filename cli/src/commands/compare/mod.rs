@@ -13,9 +13,11 @@ use serde_json::{Value, json};
 use timepack::{Level, WriteOptions};
 
 use crate::arguments::Compare;
-use crate::input::Inputs;
+use crate::input;
+use crate::messages::tell;
 use crate::place::NewFile;
-use crate::{contain_panic, tell, units};
+use crate::units;
+use timepack_intake::internal::contain_panic;
 use trial::Trial;
 
 const MOST_ROWS: usize = 1 << 20;
@@ -25,8 +27,9 @@ const MOST_ROWS_BY_COLUMN: usize = 1 << 16;
 const BAR_WIDTH: usize = 24;
 
 pub fn run(arguments: &Compare) -> Result<()> {
-    let (sample, is_whole) = Inputs::open(std::slice::from_ref(&arguments.input), &arguments.csv)?
-        .sample(MOST_ROWS, MOST_BYTES)?;
+    let (sample, is_whole) =
+        input::open(std::slice::from_ref(&arguments.input), &arguments.csv.options())?
+            .sample(MOST_ROWS, MOST_BYTES)?;
     ensure!(
         sample.num_rows() > 0 && sample.num_columns() > 0,
         "{} has no rows to compare on",

@@ -13,8 +13,9 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::streaming::PartitionStream;
 use datafusion::prelude::SessionContext;
 
-use crate::input::{CsvOptions, Inputs, external, into_stream};
+use crate::input::{self, external, into_stream};
 use crate::place::names_one_object;
+use timepack_intake::internal::{CsvOptions, Inputs};
 
 pub fn install(session: &SessionContext, options: &CsvOptions) {
     let catalogs = session.state().catalog_list().clone();
@@ -36,7 +37,7 @@ impl UrlTableFactory for CsvTables {
             return Ok(None);
         }
         let options = self.0.clone();
-        let opened = tokio::task::spawn_blocking(move || Inputs::open(&[path], &options)).await;
+        let opened = tokio::task::spawn_blocking(move || input::open(&[path], &options)).await;
         let inputs =
             opened.map_err(|error| DataFusionError::External(error.into()))?.map_err(external)?;
         Ok(Some(Arc::new(StreamingTable::try_new(

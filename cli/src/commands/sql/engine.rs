@@ -1,10 +1,9 @@
-//! `timepack sql`.
+//! Running statements, and printing their results.
 
 use std::io::{self, BufWriter, Write};
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use arrow::array::RecordBatch;
 use arrow::util::display::FormatOptions;
 use arrow::util::pretty::pretty_format_batches_with_options;
@@ -13,10 +12,11 @@ use datafusion::sql::parser::Statement;
 use futures::TryStreamExt;
 use timepack::internal::parse_sql;
 
+use super::csv_tables;
 use crate::arguments::{ResultFormat, Sql};
-use crate::input::Seekable;
+use crate::messages::tell;
+use crate::stores;
 use crate::text_output::{TextFormat, TextOutput};
-use crate::{csv_tables, shell, stores, tell};
 
 #[cfg_attr(not(feature = "cluster"), expect(unused_variables))]
 fn new_session(arguments: &Sql) -> Result<SessionContext> {
@@ -30,29 +30,20 @@ fn new_session(arguments: &Sql) -> Result<SessionContext> {
     Ok(session)
 }
 
-pub fn run(arguments: &Sql) -> Result<()> {
-    let session = new_session(arguments)?;
-    timepack_udfs::install(&session)?;
-    csv_tables::install(&session, &arguments.csv);
-    timepack::internal::enable_other_formats(&session);
-    let engine = Engine { session, arguments: arguments.clone() };
-    if let Some(path) = &arguments.script {
-        let file = Seekable::open(path)?;
-        engine.run_script(&std::fs::read_to_string(&file.path).context(file.name.clone())?)?;
-    }
-    match &arguments.query {
-        Some(query) => engine.run_script(query),
-        None if arguments.script.is_some() => Ok(()),
-        None => shell::run(&Arc::new(engine)),
-    }
-}
-
 pub struct Engine {
     session: SessionContext,
     arguments: Sql,
 }
 
 impl Engine {
+    pub fn new(arguments: &Sql) -> Result<Self> {
+        let session = new_session(arguments)?;
+        timepack_udfs::install(&session)?;
+        csv_tables::install(&session, &arguments.csv.options());
+        timepack::internal::enable_other_formats(&session);
+        Ok(Self { session, arguments: arguments.clone() })
+    }
+
     pub fn run_script(&self, script: &str) -> Result<()> {
         stores::runtime()?.block_on(self.run_statements(script))
     }

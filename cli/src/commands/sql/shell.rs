@@ -10,8 +10,9 @@ use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 use rustyline::error::ReadlineError;
 use rustyline::{Behavior, Config, DefaultEditor};
 
-use crate::sql::Engine;
-use crate::{report, stores};
+use super::engine::Engine;
+use crate::messages::report;
+use crate::stores;
 
 const HISTORY_LINES: usize = 1000;
 

@@ -17,15 +17,17 @@ use timepack::internal::{Dictionaries, recast, salvage, wide_type};
 use timepack::{ReadOptions, Reader};
 
 use crate::arguments::{RowFormat, Unpack};
-use crate::input::Seekable;
+use crate::input;
+use crate::messages::tell;
 use crate::place::{NewFile, check_may_write};
 use crate::text_output::{TextFormat, TextOutput};
-use crate::{contain_panic, progress, tell, units};
+use crate::{progress, units};
+use timepack_intake::internal::{Seekable, contain_panic};
 
 pub fn run(arguments: &Unpack) -> Result<()> {
     let (path, format) = &arguments.output;
     check_may_write(path, arguments.force)?;
-    let input = Seekable::open(&arguments.input)?;
+    let input = input::open_file(&arguments.input)?;
     let salvaged = arguments.salvage.then(|| salvage_to_file(&input, arguments)).transpose()?;
     let reader = Reader::open(salvaged.as_deref().unwrap_or(&input.path))?;
     let write = || {

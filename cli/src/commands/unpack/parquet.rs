@@ -18,10 +18,11 @@ use parquet::schema::types::SchemaDescriptor;
 use timepack::Reader;
 use timepack::internal::leaves;
 
-use super::category_pages::{self, ZSTD_LEVEL};
+use super::category_pages;
+use super::category_pages::ZSTD_LEVEL;
 use super::parquet_column::Column;
 use super::parquet_types::annotated;
-use crate::contain_panic;
+use timepack_intake::internal::contain_panic;
 
 const ROW_GROUP_BYTES: usize = 128 << 20;
 

@@ -9,7 +9,7 @@ use timepack::internal::{
 use timepack::{ReadOptions, Reader};
 
 use super::parquet_types::{convert, forms, is_interval, recorded};
-use crate::tell;
+use crate::messages::tell;
 
 pub struct Column {
     /// With the types that Parquet holds.

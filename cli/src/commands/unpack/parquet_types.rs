@@ -15,7 +15,7 @@ use parquet::basic::{ConvertedType, LogicalType};
 use parquet::schema::types::{PrimitiveTypeBuilder, SchemaDescriptor};
 use timepack::internal::{cast_strictly, map_array, map_field};
 
-use crate::input::annotate;
+use timepack_intake::internal::annotate;
 
 const MONTH_DAY_NANO: DataType = DataType::Interval(IntervalUnit::MonthDayNano);
 

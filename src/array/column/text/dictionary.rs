@@ -9,7 +9,7 @@ use arrow::datatypes::DataType;
 use arrow::util::display::FormatOptions;
 use timepack_codecs::internal::wire::Cursor;
 
-use crate::array::zstd_frame;
+use crate::array::column::zstd_frame;
 use crate::error::ensure;
 use crate::{Error, Result};
 

@@ -15,7 +15,7 @@ use timepack_codecs::{EncodeOptions, Level, PAGE_LEN};
 pub(crate) use dictionary::Dictionary;
 use dictionary::MOST_ENTRIES;
 
-use super::directory::{Contents, Layout};
+use super::contents::{Contents, Layout};
 use super::stats::{Bounds, Stats};
 use super::{numbers, zstd_frame};
 use crate::{Error, Result};
@@ -27,7 +27,7 @@ const MOST_UNUSED: usize = PAGE_LEN;
 const SMALLEST_COMPRESSED: usize = 96;
 
 /// Calls `visit` with the bytes in every slot of a plain text array, null slots included.
-pub(super) fn for_each_slot<'a>(array: &'a dyn Array, visit: impl FnMut(&'a [u8])) {
+pub(crate) fn for_each_slot<'a>(array: &'a dyn Array, visit: impl FnMut(&'a [u8])) {
     let slots = 0..array.len();
     macro_rules! visit_as {
         ($typed:expr) => {{
@@ -46,7 +46,7 @@ pub(super) fn for_each_slot<'a>(array: &'a dyn Array, visit: impl FnMut(&'a [u8]
 }
 
 /// The text array without its Arrow dictionary, if it has one.
-pub(super) fn plain(array: &ArrayRef) -> Result<ArrayRef> {
+pub(crate) fn plain(array: &ArrayRef) -> Result<ArrayRef> {
     match array.data_type() {
         DataType::Dictionary(_, values) => Ok(cast(array, values)?),
         _ => Ok(array.clone()),
@@ -54,7 +54,7 @@ pub(super) fn plain(array: &ArrayRef) -> Result<ArrayRef> {
 }
 
 /// Ranks cannot tell two equal entries of an Arrow dictionary apart, nor a null entry from a null.
-pub(super) fn can_hold(pages: &[ArrayRef]) -> bool {
+pub(crate) fn can_hold(pages: &[ArrayRef]) -> bool {
     pages.first().and_then(|page| page.as_any_dictionary_opt()).is_none_or(|page| {
         let mut distinct = HashSet::new();
         for_each_slot(page.values(), |entry| _ = distinct.insert(entry));
@@ -120,7 +120,7 @@ fn adopt<'a>(
 }
 
 /// The chunk, whose page statistics are of ranks, and the statistics of its text.
-pub(super) fn encode(field: &Field, pages: &[ArrayRef], level: Level) -> Result<(Contents, Stats)> {
+pub(crate) fn encode(field: &Field, pages: &[ArrayRef], level: Level) -> Result<(Contents, Stats)> {
     let arrow_dictionary = pages.first().and_then(|page| page.as_any_dictionary_opt());
     let (entries, mut ranks) = match arrow_dictionary {
         Some(page) => adopt(page.values(), pages, field.dict_is_ordered() == Some(true)),

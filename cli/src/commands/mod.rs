@@ -1,0 +1,10 @@
+//! One entry for each subcommand. They may import the files beside this folder, but not each other.
+
+mod advice;
+pub mod compact;
+pub mod compare;
+pub mod inspect;
+pub mod pack;
+pub mod sql;
+pub mod unpack;
+pub mod verify;

@@ -1,0 +1,45 @@
+//! An input as a file that can be read more than once.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use tempfile::{NamedTempFile, TempPath};
+
+/// A regular file. A pipe or a remote object is first copied to one, because its format decides how
+/// it must be read.
+pub struct Seekable {
+    /// What to call it in messages.
+    pub name: String,
+    /// Where its bytes are.
+    pub path: PathBuf,
+    _copy: Option<TempPath>,
+}
+
+impl Seekable {
+    /// A local file or pipe, or standard input for `-`.
+    pub fn open(path: &Path) -> Result<Self> {
+        let copy =
+            |mut pipe: Box<dyn Read>, out: &mut File| Ok(io::copy(&mut pipe, out).map(drop)?);
+        if path == Path::new("-") {
+            return Self::copied("standard input".into(), |out| copy(Box::new(io::stdin()), out));
+        }
+        let name = path.display().to_string();
+        match path.metadata().with_context(|| name.clone())? {
+            found if found.is_file() => Ok(Self { name, path: path.to_owned(), _copy: None }),
+            found if found.is_dir() => bail!("{name}: it is a folder; name the files in it"),
+            _ => Self::copied(name, |out| copy(Box::new(File::open(path)?), out)),
+        }
+    }
+
+    /// A temporary file with whatever `write` gives it.
+    pub fn copied(name: String, write: impl FnOnce(&mut File) -> Result<()>) -> Result<Self> {
+        let copy = || {
+            let mut copy = NamedTempFile::new()?;
+            write(copy.as_file_mut()).map(|()| copy.into_temp_path())
+        };
+        let copy = copy().with_context(|| name.clone())?;
+        Ok(Self { name, path: copy.to_path_buf(), _copy: Some(copy) })
+    }
+}

@@ -1,0 +1,13 @@
+//! The scan of a table: what it is asked for, how its files are opened and shared among partitions,
+//! and what the planner is told of them. May import `pushdown`.
+
+pub(crate) mod file_plan;
+pub(crate) mod files;
+mod metrics;
+pub(crate) mod opener;
+pub(crate) mod partition_values;
+pub(crate) mod request;
+mod shares;
+mod source;
+pub(crate) mod statistics;
+pub(crate) mod stores;
