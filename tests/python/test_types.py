@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-KEYS = [pa.int8(), pa.uint8(), pa.int16(), pa.uint16()]
+KEYS = [pa.int8(), pa.uint8()]
 
 
 @pytest.fixture(autouse=True)
@@ -89,7 +89,7 @@ def test_a_folder_holds_more_tags_than_the_keys_of_its_files(keys):
     assert query("SELECT count(DISTINCT tag) FROM 't/'") == [str(rows)]
 
 
-@pytest.mark.parametrize("keys", KEYS[:3], ids=str)
+@pytest.mark.parametrize("keys", KEYS, ids=str)
 @pytest.mark.parametrize("flags", [[], ["--series", "host"], ["--series", "tag"]], ids=str)
 def test_inputs_hold_more_tags_than_their_keys(keys, flags):
     names = [f"{part}.arrows" for part in range(3)]
@@ -103,6 +103,19 @@ def test_inputs_hold_more_tags_than_their_keys(keys, flags):
         assert back.select(["tag"]).to_pandas()["tag"].nunique() == rows
     if keys == pa.int8():
         assert_queries("t.timepack", rows)
+
+
+@pytest.mark.parametrize("keys", [pa.int16(), pa.uint16()], ids=str)
+def test_keys_of_16_bits_overflow_no_more(keys):
+    parts = [tagged(part, keys).select(["n", "host", "tag"]) for part in range(2)]
+    rows = 2 * len(parts[0])
+    for number, part in enumerate(parts):
+        write_arrow(f"{number}.arrows", part)
+        timepack("pack", f"{number}.arrows", "-o", "t/", "--level", "fast")
+    assert query("SELECT count(DISTINCT tag) FROM 't/'") == [str(rows)]
+    timepack("pack", "0.arrows", "1.arrows", "-o", "t.timepack", "--series", "host")
+    back = read_back("t.timepack", "back.parquet").sort_by("n")
+    assert back["tag"].cast(pa.string()).to_pylist() == [str(n) for n in range(rows)]
 
 
 @pytest.mark.parametrize("group_rows", [100, 300])
