@@ -59,7 +59,8 @@ pub fn encode(
     }
     let bytes = Bytes::from(bytes.into_inner()?);
 
-    let used = || categories.iter().flatten().zip(&is_used).filter(|entry| *entry.1).map(|e| e.0);
+    let used =
+        || categories.iter().flatten().zip(&is_used).filter(|entry| *entry.1).map(|entry| entry.0);
     let [least, greatest] = [used().min(), used().max()].map(|text| text.map(ByteArray::from));
     let nulls = keys.metadata.statistics().and_then(Statistics::null_count_opt);
     let metadata = ColumnChunkMetaData::builder(column)
@@ -116,7 +117,7 @@ fn pack_keys(page: &[u8], column: &ColumnDescPtr, is_used: &mut [bool]) -> Optio
     let width = is_used.len().saturating_sub(1).max(1).ilog2() as usize / 8 + 1;
     packed.push(8 * width as u8);
     let groups = keys.len().div_ceil(8);
-    let mut header = groups << 1 | 1;
+    let mut header = (groups << 1) | 1;
     while header >= 0x80 {
         packed.push(header as u8 | 0x80);
         header >>= 7;
