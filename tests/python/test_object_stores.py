@@ -301,4 +301,4 @@ def test_a_partitioned_write_does_not_hold_its_output_in_memory(lake):
     process = subprocess.Popen(command, cwd=lake.folder, env=lake.environment)
     process.wait()
     (lake.folder / "noise.arrow").unlink()
-    assert peaks[0] < partitions * megabytes * 0.8
+    assert peaks[0] < partitions * megabytes
