@@ -80,8 +80,8 @@ pub mod internal {
     pub use crate::array::plain::leaves::{
         cast_strictly, leaves, map_array, map_field, map_schema, recast,
     };
-    pub use crate::file::index::outline::{Outline, outline};
     pub use crate::file::pandas::{LABELS_KEY, RangeIndex, without_range_index};
+    pub use crate::file::read::outline::{Outline, outline};
     pub use crate::file::read::reader::verify_with_progress;
     pub use crate::file::repair::salvage::{Loss, salvage};
     pub use crate::file::write::atomic::AtomicFile;

@@ -8,9 +8,12 @@ const SURELY_IN_RANGE: usize = 300;
 /// With this many digits, `+4712345678` is a telephone number.
 const PHONE_DIGITS: usize = 7;
 
+/// The decimal mark.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Decimal {
+    /// `1,234.5`
     Point,
+    /// `1.234,5`
     Comma,
 }
 
@@ -30,7 +33,7 @@ fn is_digits(text: &str) -> bool {
 }
 
 impl Decimal {
-    pub const BOTH: [Self; 2] = [Self::Point, Self::Comma];
+    pub(super) const BOTH: [Self; 2] = [Self::Point, Self::Comma];
 
     /// `cell` as Rust spells numbers, unless its separators are misplaced.
     pub fn respell(self, cell: &str) -> Option<Cow<'_, str>> {

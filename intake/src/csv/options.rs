@@ -38,6 +38,7 @@ pub struct CsvOptions {
     pub time: Option<String>,
 }
 
+/// What to do with a row that has too few cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ShortRows {
     /// Treat the missing cells as empty.
@@ -46,11 +47,16 @@ pub enum ShortRows {
     Skip,
 }
 
+/// What the numbers of a time column count.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Epoch {
+    /// Seconds.
     S,
+    /// Milliseconds.
     Ms,
+    /// Microseconds.
     Us,
+    /// Nanoseconds.
     Ns,
     /// Keep them as numbers.
     None,

@@ -13,17 +13,21 @@ const DAYS_BEFORE_1970: i32 = 719_163;
 /// Two-digit years from this one are in the 1900s, as in POSIX.
 const FIRST_OLD_YEAR: u32 = 69;
 
+/// The order in a date such as 01/02/03.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DateOrder {
+    /// Day first.
     Dmy,
+    /// Month first.
     Mdy,
+    /// Year first.
     Ymd,
 }
 
 impl DateOrder {
-    pub const ALL: [Self; 3] = [Self::Dmy, Self::Mdy, Self::Ymd];
+    pub(super) const ALL: [Self; 3] = [Self::Dmy, Self::Mdy, Self::Ymd];
 
-    pub fn describe(self) -> &'static str {
+    pub(super) fn describe(self) -> &'static str {
         ["day first", "month first", "year first"][self as usize]
     }
 }

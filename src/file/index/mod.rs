@@ -5,5 +5,4 @@ pub(crate) mod entry;
 pub(crate) mod info;
 pub(crate) mod open_file;
 pub(crate) mod order;
-pub(crate) mod outline;
 pub(crate) mod root;

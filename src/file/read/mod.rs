@@ -3,6 +3,7 @@
 pub(crate) mod candidate;
 pub(crate) mod lead;
 pub(crate) mod options;
+pub(crate) mod outline;
 pub(crate) mod reader;
 pub(crate) mod scan;
 pub(crate) mod selector;

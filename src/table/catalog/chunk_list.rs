@@ -11,7 +11,7 @@ use datafusion::error::Result;
 use crate::ScanCounts;
 use crate::array::column::codec::ColumnCodec;
 use crate::file::index::open_file::OpenFile;
-use crate::file::index::outline::bounds_as_text;
+use crate::file::read::outline::bounds_as_text;
 use crate::folder::listing::files::list;
 use crate::folder::replaced::find_replaced;
 use crate::table::scan::files::Files;

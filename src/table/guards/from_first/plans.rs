@@ -29,14 +29,18 @@ impl AnalyzerRule for SelectEverything {
         NAME
     }
 
-    /// Only a statement's result is mended: further down, the optimizer drops columns on purpose.
-    fn analyze(&self, plan: LogicalPlan, config: &ConfigOptions) -> Result<LogicalPlan> {
-        match plan {
-            LogicalPlan::Copy(_) | LogicalPlan::Analyze(_) => Ok(plan
-                .map_children(|input| self.analyze(input, config).map(Transformed::yes))?
-                .data),
-            _ => restore_columns(plan),
+    fn analyze(&self, plan: LogicalPlan, _config: &ConfigOptions) -> Result<LogicalPlan> {
+        restore_result(plan)
+    }
+}
+
+/// Only a statement's result is mended: further down, the optimizer drops columns on purpose.
+fn restore_result(plan: LogicalPlan) -> Result<LogicalPlan> {
+    match plan {
+        LogicalPlan::Copy(_) | LogicalPlan::Analyze(_) => {
+            Ok(plan.map_children(|input| restore_result(input).map(Transformed::yes))?.data)
         }
+        _ => restore_columns(plan),
     }
 }
 

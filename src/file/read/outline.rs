@@ -3,10 +3,10 @@
 use arrow::datatypes::DataType;
 use arrow::util::display::array_value_to_string;
 
-use super::open_file::OpenFile;
 use crate::array::chunk::directory::Directory;
 use crate::array::column::kind::{Kind, from_keys};
 use crate::array::column::stats::{Bounds, Stats};
+use crate::file::index::open_file::OpenFile;
 use crate::{AsyncReader, Result, ScanCounts};
 
 /// A file with fewer chunks is outlined by page, which costs a read of each directory.
