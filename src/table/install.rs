@@ -6,11 +6,12 @@ use datafusion::catalog::DynamicFileCatalog;
 use datafusion::error::Result;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_optimizer::ensure_requirements::EnsureRequirements;
 use datafusion::physical_optimizer::filter_pushdown::FilterPushdown;
 use datafusion::prelude::SessionContext;
 
 use super::catalog::{copy_target, factory, format};
-use super::{aggregate, guards};
+use super::{aggregate, guards, series};
 
 /// Teaches a session timepack: `SELECT` from a quoted path, `CREATE EXTERNAL TABLE ... STORED AS
 /// TIMEPACK`, `COPY` and `INSERT`.
@@ -54,6 +55,11 @@ pub fn install(session: &SessionContext) -> Result<()> {
             rules.iter().position(|rule| rule.name() == FilterPushdown::new().name())
         {
             rules.insert(pushdown + 1, Arc::new(aggregate::PushAggregates));
+            rules.insert(pushdown + 2, Arc::new(series::UseSeries));
+        }
+        for rule in rules.iter_mut().filter(|rule| rule.name() == EnsureRequirements::new().name())
+        {
+            *rule = Arc::new(series::KeepSmallQueriesWhole(rule.clone()));
         }
         let rebuilt = SessionStateBuilder::new_from_existing(state.clone())
             .with_session_id(state.session_id().to_owned());

@@ -1,6 +1,6 @@
 //! Everything that needs DataFusion. May import `folder`, `file` and `array`.
 //!
-//! From the bottom up: `pushdown`, `guards` and `cloud`; `scan`; `aggregate` and `write`; `catalog`;
+//! From the bottom up: `pushdown`, `guards` and `cloud`; `scan`; `aggregate` and `write`; `series` and `catalog`;
 //! `install`; and `cluster`.
 
 pub(crate) mod aggregate;
@@ -13,6 +13,7 @@ pub(crate) mod guards;
 pub(crate) mod install;
 pub(crate) mod pushdown;
 pub(crate) mod scan;
+mod series;
 pub(crate) mod write;
 
 use datafusion::error::DataFusionError;

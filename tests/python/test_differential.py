@@ -1,11 +1,11 @@
 """A short, seeded pass of the differential test."""
 
-import pytest
 from differential.run import Options, run
+from differential.verdicts import SHORTCUTS
 
 
-@pytest.mark.parametrize("seed", [1000, 2000, 3000])
-def test_random_queries_give_the_right_answers(seed):
-    tally = run(seed, 300, Options())
+def test_random_queries_give_the_right_answers_and_reach_every_shortcut():
+    tally = run(1000, 300, Options()) + run(2000, 480, Options(rows=1000))
     assert tally["mismatches"] == 0
-    assert tally["agreed with DuckDB"] > 100
+    assert tally["agreed with DuckDB"] > 400
+    assert all(tally[f"plans with {name}"] for name in SHORTCUTS), tally

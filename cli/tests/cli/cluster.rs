@@ -221,6 +221,10 @@ fn the_guards_hold() {
             "SELECT a.id FROM 'x.timepack' a LEFT JOIN 'x.timepack' b ON a.id = b.id + 1 WHERE b.id IN (FROM 'y.timepack')",
             "2",
         ),
+        (
+            "SELECT count(*) FILTER (WHERE lag IS NOT NULL) FROM (SELECT lag(ts) OVER (ORDER BY ts) AS lag FROM 'm.timepack')",
+            "27359",
+        ),
         ("SELECT count(DISTINCT ts::time) FROM 'm.timepack'", "1440"),
         (
             "FROM 'm.timepack' WHERE ts = TIMESTAMPTZ '2024-03-09 08:00:00+00'",

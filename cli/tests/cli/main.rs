@@ -6,16 +6,13 @@
 mod cluster;
 mod comforts;
 mod compare;
-mod csv;
-mod csv_forms;
 mod faults;
 mod folders;
 mod golden;
 mod guards;
-mod json_lines;
+mod inputs;
 mod kills;
 mod pack;
 mod parquet_container;
-mod real_data;
 mod run;
 mod sql;

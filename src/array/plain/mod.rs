@@ -5,4 +5,6 @@ pub(crate) mod categories;
 pub(crate) mod dictionaries;
 pub(crate) mod key_width;
 pub(crate) mod leaves;
+pub(crate) mod repeat;
+pub(crate) mod runs;
 pub(crate) mod slices;

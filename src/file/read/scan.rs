@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow::array::{RecordBatch, RecordBatchOptions, UInt32Array};
 use arrow::compute::take_record_batch;
 use arrow::datatypes::SchemaRef;
-use timepack_codecs::PAGE_LEN;
+use timepack_codecs::{PAGE_LEN, Workspace};
 
 use super::candidate::{Candidate, Want, load};
 use super::selector::Selector;
@@ -21,7 +21,7 @@ const MOST_FALLBACK_ROWS: usize = 4 * PAGE_LEN;
 pub(crate) struct Scan {
     pub selector: Selector,
     pub schema: SchemaRef,
-    columns: Vec<usize>,
+    columns: Arc<[usize]>,
     batch_rows: usize,
     /// Loaded chunks, each with the rows it has yet to give.
     ready: VecDeque<(Candidate, VecDeque<PageRows>)>,
@@ -36,7 +36,7 @@ impl Scan {
         let has_fallback =
             schema.fields().iter().any(|field| Kind::of(field.data_type()) == Kind::Other);
         let batch_rows = if has_fallback { batch_rows.min(MOST_FALLBACK_ROWS) } else { batch_rows };
-        Ok(Self { selector, schema, columns, batch_rows, ready: VecDeque::new() })
+        Ok(Self { selector, schema, columns: columns.into(), batch_rows, ready: VecDeque::new() })
     }
 
     /// Times mostly ascend, and a top-k heap does the least work when it sees its best rows first.
@@ -49,11 +49,14 @@ impl Scan {
         self.ready.is_empty()
     }
 
-    pub async fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+    /// Has `read` read the next pages, which are loaded.
+    pub(super) async fn next_pages<T>(
+        &mut self,
+        read: impl FnOnce(&Candidate, Vec<PageRows>, &mut Workspace) -> Result<T>,
+    ) -> Result<Option<T>> {
         if self.is_between_windows() {
             self.load_window().await?;
         }
-        let is_backwards = self.is_backwards();
         let Some((candidate, pages)) = self.ready.front_mut() else { return Ok(None) };
         let (mut selection, mut rows) = (Vec::new(), 0);
         while let Some(page) =
@@ -63,21 +66,28 @@ impl Scan {
             selection.push(page);
         }
         selection.sort_unstable_by_key(|selected| selected.page);
-        let arrays = self.selector.counts.counting(|workspace| {
-            let read = |&column: &usize| {
-                candidate
-                    .chunk(column)?
-                    .read(&selection, workspace)
-                    .map_err(|error| candidate.locate(column, error))
-            };
-            self.columns.iter().map(read).collect::<Result<_>>()
-        })?;
+        let result =
+            self.selector.counts.counting(|workspace| read(candidate, selection, workspace))?;
         if pages.is_empty() {
             self.ready.pop_front();
         }
+        Ok(Some(result))
+    }
+
+    pub async fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+        let columns = self.columns.clone();
+        let decode = |candidate: &Candidate, pages: Vec<PageRows>, workspace: &mut Workspace| {
+            let read = |&column: &usize| {
+                let chunk = candidate.chunk(column)?;
+                chunk.read(&pages, workspace).map_err(|error| candidate.locate(column, error))
+            };
+            let rows: usize = pages.iter().map(|page| page.count).sum();
+            Ok((columns.iter().map(read).collect::<Result<_>>()?, rows))
+        };
+        let Some((arrays, rows)) = self.next_pages(decode).await? else { return Ok(None) };
         let options = RecordBatchOptions::new().with_row_count(Some(rows));
         let batch = RecordBatch::try_new_with_options(self.schema.clone(), arrays, &options)?;
-        Ok(Some(if is_backwards {
+        Ok(Some(if self.is_backwards() {
             take_record_batch(&batch, &UInt32Array::from_iter_values((0..rows as u32).rev()))?
         } else {
             batch

@@ -26,6 +26,10 @@ const REMOTE_WINDOW_BYTES: usize = 4 << 20;
 const REMOTE_STRIPE_BYTES: usize = 16 << 20;
 /// Where a read costs little, it is better that a window stays in the CPU's cache.
 const LOCAL_WINDOW_BYTES: usize = 512 << 10;
+/// Up to this many selectors side by side each get a whole window.
+#[cfg(feature = "datafusion")]
+const FULL_WINDOWS: usize = 8;
+
 /// A query that reads no more than this is over too soon to be worth a change of task.
 const MOST_UNYIELDING_CHUNKS: usize = 4;
 
@@ -42,6 +46,8 @@ pub(crate) struct Selector {
     pub lead: Option<Lead>,
     has_probed: bool,
     yields: bool,
+    /// The selectors that share the memory for windows.
+    sharing: usize,
     pub counts: ScanCounts,
 }
 
@@ -82,6 +88,7 @@ impl Selector {
             lead: None,
             has_probed: false,
             yields: false,
+            sharing: 1,
             counts: ScanCounts::default(),
         };
         selector.set_condition(&condition);
@@ -111,6 +118,12 @@ impl Selector {
     #[cfg(feature = "datafusion")]
     pub fn cancellable(self) -> Self {
         Self { yields: true, ..self }
+    }
+
+    /// For one of so many `selectors` that are read side by side: windows are smaller.
+    #[cfg(feature = "datafusion")]
+    pub fn sharing_memory(self, selectors: usize) -> Self {
+        Self { sharing: selectors.div_ceil(FULL_WINDOWS), ..self }
     }
 
     /// Visits the rows that `lead` ranks best first, so that a top-k filter tightens early.
@@ -185,7 +198,7 @@ impl Selector {
             let next_stripe = self.queue.front().map(|next| next.stripe);
             let goes_on =
                 is_remote && window.last().map(|last: &Candidate| last.stripe) == next_stripe;
-            if bytes >= if goes_on { REMOTE_STRIPE_BYTES } else { budget } {
+            if bytes >= if goes_on { REMOTE_STRIPE_BYTES } else { budget } / self.sharing {
                 break;
             }
             let Some(candidate) = self.queue.pop_front() else {

@@ -12,8 +12,9 @@ use timepack_codecs::internal::NumberType;
 use crate::array::chunk::open::Chunk;
 use crate::array::column::kind::{Kind, to_numbers, with_number};
 use crate::array::column::selection::PageRows;
+use crate::array::column::stats::Stats;
 use crate::array::filter::evaluation::Chunks;
-use crate::array::reduce::reducer::Run;
+use crate::array::reduce::reducer::{Reduced, Reducer, Reduction, Run};
 use crate::file::read::candidate::Candidate;
 use crate::{Error, Result};
 
@@ -119,4 +120,30 @@ impl Decoded {
         }
         cut
     }
+}
+
+/// The `reduction` of the `wanted` numbers in each of `runs`, whatever their groups.
+pub(crate) fn reduce_runs(
+    numbers: &dyn Array,
+    wanted: Option<&NullBuffer>,
+    runs: &[Run],
+    reduction: Reduction,
+) -> Result<Vec<Reduced>> {
+    let mut decoded = Decoded::of_array(numbers)?;
+    decoded.nulls = NullBuffer::union(decoded.nulls.as_ref(), wanted);
+    let has_nan = matches!(reduction, Reduction::Extreme { .. }) && decoded.has_nan();
+    let stats = Stats { positive_nan: has_nan, ..Stats::default() };
+    let own = |(group, run): (usize, &Run)| Run { group, values: run.values.clone() };
+    let (runs, mut reducer) =
+        (Vec::from_iter(runs.iter().enumerate().map(own)), Reducer::new(reduction));
+    reducer.groups.resize_with(runs.len(), Reduced::default);
+    reducer.add_runs(
+        &decoded.values,
+        decoded.number_type,
+        &decoded.valid(&runs),
+        &stats,
+        &|_| 0,
+        None,
+    );
+    Ok(reducer.groups)
 }

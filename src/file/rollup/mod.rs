@@ -17,6 +17,7 @@ use crate::array::column::stats::{Bounds, Stats};
 use crate::array::column::text::Dictionary;
 use crate::array::reduce::reducer::{Reduced, Reducer, Reduction};
 use crate::{Result, ScanCounts};
+pub(crate) use decoded::reduce_runs;
 use grid::Grid;
 use groups::Groups;
 

@@ -4,6 +4,7 @@ use arrow::array::timezone::Tz;
 use arrow::datatypes::{DataType, Schema};
 use datafusion::common::ScalarValue;
 use datafusion::functions::datetime::date_bin::DateBinFunc;
+use datafusion::functions::datetime::date_part::DatePartFunc;
 use datafusion::functions::datetime::date_trunc::DateTruncFunc;
 use datafusion::physical_expr::ScalarFunctionExpr;
 use datafusion::physical_expr::expressions::{CastExpr, Column};
@@ -27,6 +28,16 @@ pub(super) fn bucket_key(expression: &Expression, schema: &Schema) -> Option<Key
             let [unit, time] = call.args() else { return None };
             (time, truncation_step(constant(unit)?.try_as_str()??, &time.data_type(schema).ok()?)?)
         }
+        Some(call) if call.fun().inner().is::<DatePartFunc>() => {
+            let [part, time] = call.args() else { return None };
+            let part = constant(part)?.try_as_str()??.to_lowercase();
+            let unit = match part.as_str() {
+                "dow" | "isodow" | "doy" => "day",
+                "minute" | "hour" | "day" | "week" | "month" | "quarter" | "year" => &part,
+                _ => return None,
+            };
+            (time, truncation_step(unit, &time.data_type(schema).ok()?)?)
+        }
         Some(call) => declared_step(call, schema)?,
         None => {
             let to_date = expression
@@ -41,6 +52,19 @@ pub(super) fn bucket_key(expression: &Expression, schema: &Schema) -> Option<Key
         column,
         grid: Some(Grid { step, nanos_per_tick: SECOND / ticks_per_second(*unit) }),
     })
+}
+
+/// The time column of a bucket that never falls as that column grows.
+pub(in crate::table) fn is_ascending_bucket(
+    expression: &Expression,
+    schema: &Schema,
+) -> Option<usize> {
+    let Key { column, grid } = bucket_key(expression, schema)?;
+    let name = expression.downcast_ref::<ScalarFunctionExpr>().map(ScalarFunctionExpr::name);
+    // Local clocks may go back, and a stranger's function promises only its grid.
+    let ascends = name.is_none_or(|name| matches!(name, "date_bin" | "date_trunc" | "time_bucket"))
+        && !matches!(grid?.step, GridStep::Local { .. });
+    ascends.then_some(column)
 }
 
 /// The one argument that varies, and the grid that a [`BucketFunction`](crate::BucketFunction) gives.

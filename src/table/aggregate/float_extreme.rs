@@ -20,7 +20,7 @@ use crate::array::column::kind::{from_keys, to_keys};
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(in crate::table) struct FloatExtreme {
-    greatest: bool,
+    pub greatest: bool,
     original: Arc<AggregateUDF>,
 }
 

@@ -7,6 +7,7 @@ use datafusion::functions_aggregate::count::Count;
 use datafusion::functions_aggregate::first_last::{FirstValue, LastValue};
 use datafusion::functions_aggregate::min_max::{Max, Min};
 use datafusion::functions_aggregate::sum::Sum;
+use datafusion::physical_expr::PhysicalSortExpr;
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use datafusion::physical_expr::expressions::{CastExpr, Column};
 use datafusion::physical_expr_common::physical_expr::is_volatile;
@@ -36,8 +37,12 @@ pub(super) enum State {
     Sum,
     Average,
     Extreme,
-    /// The value of this column in the located row.
-    ValueOf(usize),
+    /// The value of `column` in the located row. That was found by order key number `key` of `keys`.
+    ValueOf {
+        column: usize,
+        key: usize,
+        keys: usize,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -52,6 +57,7 @@ impl Measure {
         aggregate: &AggregateFunctionExpr,
         schema: &Schema,
         unproject: Unproject,
+        groups: &[Expression],
     ) -> Option<Self> {
         let (function, arguments) = (aggregate.fun().inner(), aggregate.expressions());
         let ([argument], false) = (arguments.as_slice(), aggregate.is_distinct()) else {
@@ -60,13 +66,22 @@ impl Measure {
         let argument = unproject(argument).ok()?;
 
         if function.is::<FirstValue>() || function.is::<LastValue>() {
-            let ([order], false) = (aggregate.order_bys(), aggregate.ignore_nulls()) else {
+            // `DISTINCT ON` orders by its keys first, which within a group changes nothing.
+            let varies = |key: &&PhysicalSortExpr| {
+                !unproject(&key.expr).is_ok_and(|key| groups.contains(&key))
+            };
+            let order = Vec::from_iter(aggregate.order_bys().iter().filter(varies));
+            let ([order], false) = (&order[..], aggregate.ignore_nulls()) else {
                 return None;
             };
             let time = unproject(&order.expr).ok()?.downcast_ref::<Column>()?.index();
             Kind::of(schema.field(time).data_type()).number_type()?;
             let greatest = function.is::<LastValue>() != order.options.descending;
-            let state = State::ValueOf(argument.downcast_ref::<Column>()?.index());
+            let state = State::ValueOf {
+                column: argument.downcast_ref::<Column>()?.index(),
+                key: aggregate.order_bys().iter().position(|key| key == *order)?,
+                keys: aggregate.order_bys().len(),
+            };
             return Some(Self {
                 argument: Argument::Column(time),
                 reduction: Reduction::Locate { greatest },

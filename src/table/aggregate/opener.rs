@@ -12,12 +12,15 @@ use datafusion::error::Result;
 use datafusion::physical_expr::utils::reassign_expr_columns;
 use futures::{StreamExt, stream};
 
+use super::first_buckets::{FirstBuckets, Stretches};
 use super::measure::{Argument, Measure, State};
 use super::query::Query;
 use super::states::states;
 use crate::Error;
+use crate::array::filter::condition::Condition;
 use crate::file::read::selector::Selector;
 use crate::file::rollup::{Input, Key, Rollup};
+use crate::table::scan::file_plan::FilePlan;
 use crate::table::scan::opener::Opener;
 
 /// Groups are handed on when there are this many, which bounds memory. The final stage merges repeats.
@@ -27,6 +30,7 @@ const MOST_GROUPS: usize = 1 << 16;
 pub(super) struct AggregateOpener {
     pub scan: Opener,
     pub query: Arc<Query>,
+    pub first_buckets: Option<FirstBuckets>,
 }
 
 impl AggregateOpener {
@@ -48,8 +52,8 @@ impl AggregateOpener {
             .collect::<Result<_>>()?;
         let mut states = Vec::new();
         for measure in &self.query.measures {
-            states.push(if let State::ValueOf(column) = measure.state {
-                State::ValueOf(in_file(column)?)
+            states.push(if let State::ValueOf { column, key, keys } = measure.state {
+                State::ValueOf { column: in_file(column)?, key, keys }
             } else {
                 measure.state
             });
@@ -60,11 +64,36 @@ impl AggregateOpener {
         let rollup =
             Rollup::new(keys, self.query.measures.iter().map(reduction).collect::<Result<_>>()?);
         let columns = rollup.columns();
-        let selector = Selector::new(plan.file, &columns, plan.condition, vec![plan.rows])
-            .reading_everything()
-            .cancellable();
-        Ok(FileRollup { opener: self, partition: part.partition_values, selector, rollup, states })
+        let mut stretches = self.first_buckets.and_then(|wanted| {
+            let time = self.query.ascends_with[wanted.group]?;
+            let grid =
+                self.query.keys.iter().filter(|key| key.column == time).find_map(|key| key.grid)?;
+            Stretches::new(
+                wanted,
+                grid,
+                &plan,
+                in_file(time).ok()?,
+                time,
+                &self.scan.source.filters.exact,
+            )
+        });
+        let selector = select(&plan, &columns, stretches.as_mut().and_then(Stretches::next_rows));
+        Ok(FileRollup {
+            opener: self,
+            partition: part.partition_values,
+            plan,
+            stretches,
+            selector,
+            rollup,
+            states,
+        })
     }
+}
+
+fn select(plan: &FilePlan, columns: &[usize], stretch: Option<Condition>) -> Selector {
+    let condition = Condition::and(stretch.into_iter().chain([plan.condition.clone()]));
+    let rows = vec![plan.rows.clone()];
+    Selector::new(plan.file.clone(), columns, condition, rows).reading_everything().cancellable()
 }
 
 /// `argument` on the columns of a file, which have the types of the `table`'s.
@@ -108,6 +137,8 @@ impl FileOpener for AggregateOpener {
 struct FileRollup {
     opener: AggregateOpener,
     partition: Vec<ScalarValue>,
+    plan: FilePlan,
+    stretches: Option<Stretches>,
     selector: Selector,
     rollup: Rollup,
     /// On the file's columns.
@@ -119,7 +150,12 @@ impl FileRollup {
         while self.rollup.len() < MOST_GROUPS {
             let window = self.selector.next_window().await?;
             if window.is_empty() {
-                break;
+                // Whether another stretch is needed depends on the groups of this one.
+                let stretches = self.stretches.as_mut().filter(|_| self.rollup.len() == 0);
+                let Some(next) = stretches.and_then(Stretches::next_rows) else { break };
+                self.opener.scan.metrics.record(&mut self.selector.counts);
+                self.selector = select(&self.plan, &self.rollup.columns(), Some(next));
+                continue;
             }
             self.rollup.add(window, &mut self.selector.counts).await?;
         }
@@ -144,6 +180,7 @@ impl FileRollup {
             .iter()
             .map(|group| group.evaluate(&keys)?.into_array(rolled.len))
             .collect::<Result<_>>()?;
+        self.stretches.iter_mut().try_for_each(|stretches| stretches.note(&columns))?;
         let types: Vec<DataType> =
             schema.fields().iter().map(|field| field.data_type().clone()).collect();
         for (&state, groups) in self.states.iter().zip(&rolled.reduced) {

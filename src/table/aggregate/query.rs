@@ -8,7 +8,7 @@ use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr_common::physical_expr::is_volatile;
 use datafusion::physical_plan::aggregates::AggregateExec;
 
-use super::buckets::bucket_key;
+use super::buckets::{bucket_key, is_ascending_bucket};
 use super::measure::{Measure, State, Unproject};
 use crate::array::column::kind::Kind;
 use crate::array::column::stats::Bounds;
@@ -32,6 +32,8 @@ pub(in crate::table) struct Query {
     /// The group expressions, on `key_schema`: the keys and then the partition columns.
     pub groups: Vec<Expression>,
     pub key_schema: SchemaRef,
+    /// For each group expression that ascends with a time column, that column.
+    pub ascends_with: Vec<Option<usize>>,
     pub(super) measures: Vec<Measure>,
     pub description: String,
 }
@@ -56,7 +58,7 @@ impl Query {
         let measures: Vec<Measure> = aggregation
             .aggr_expr()
             .iter()
-            .map(|aggregate| Measure::of(aggregate, schema, unproject))
+            .map(|aggregate| Measure::of(aggregate, schema, unproject, &groups))
             .collect::<Option<_>>()?;
 
         let mut found: Vec<(Expression, Key)> = Vec::new();
@@ -117,6 +119,7 @@ impl Query {
         let query = Self {
             keys: found.into_iter().map(|(_, key)| key).collect(),
             groups: on_keys,
+            ascends_with: groups.iter().map(|group| is_ascending_bucket(group, schema)).collect(),
             key_schema: Arc::new(Schema::new(key_fields)),
             measures,
             description,
@@ -127,7 +130,7 @@ impl Query {
 
     fn measured_columns(&self) -> impl Iterator<Item = usize> {
         let value = |measure: &Measure| {
-            if let State::ValueOf(column) = measure.state { Some(column) } else { None }
+            if let State::ValueOf { column, .. } = measure.state { Some(column) } else { None }
         };
         self.measures
             .iter()

@@ -10,11 +10,15 @@ use datafusion::datasource::source::DataSourceExec;
 use datafusion::datasource::table_schema::TableSchema;
 use datafusion::error::Result;
 use datafusion::physical_expr::aggregate::{AggregateExprBuilder, AggregateFunctionExpr};
+use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode};
+use datafusion::physical_plan::execution_plan::replace_children_if_necessary;
 use datafusion::physical_plan::projection::ProjectionExec;
+use datafusion::physical_plan::sorts::sort::SortExec;
 
+use super::first_buckets::FirstBuckets;
 use super::float_extreme::FloatExtreme;
 use super::measure::Measure;
 use super::query::Query;
@@ -43,6 +47,13 @@ impl PhysicalOptimizerRule for PushAggregates {
         _config: &ConfigOptions,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let push = |node: Arc<dyn ExecutionPlan>| {
+            if let Some(sort) = node.downcast_ref::<SortExec>()
+                && let (Some(count), key) = (sort.fetch(), sort.expr().first())
+                && let Some(input) =
+                    limit_buckets(sort.input(), &key.expr, count, key.options.descending)
+            {
+                return replace_children_if_necessary(node, vec![input]).map(Transformed::yes);
+            }
             let is_final = |merge: &&AggregateExec| {
                 matches!(merge.mode(), AggregateMode::Final | AggregateMode::FinalPartitioned)
             };
@@ -83,6 +94,32 @@ impl PhysicalOptimizerRule for PushAggregates {
     }
 }
 
+/// `plan` with its rollup told that only `count` of the first values of `key` are wanted, if those
+/// are buckets of time.
+fn limit_buckets(
+    plan: &Arc<dyn ExecutionPlan>,
+    key: &Expression,
+    count: usize,
+    descends: bool,
+) -> Option<Arc<dyn ExecutionPlan>> {
+    let group = key.downcast_ref::<Column>()?.index();
+    let input = if let Some(projection) = plan.downcast_ref::<ProjectionExec>() {
+        limit_buckets(projection.input(), &projection.expr()[group].expr, count, descends)?
+    } else {
+        let config = scan_config(plan.downcast_ref::<AggregateExec>()?.input().as_ref())?;
+        let source =
+            (config.file_source().as_ref() as &dyn Any).downcast_ref::<AggregateSource>()?;
+        let is_merge = *plan.downcast_ref::<AggregateExec>()?.mode() != AggregateMode::Partial;
+        source.query.ascends_with.get(group)?.filter(|_| is_merge)?;
+        let first_buckets = Some(FirstBuckets { group, count, descends });
+        let source = Arc::new(AggregateSource { first_buckets, ..source.clone() });
+        DataSourceExec::from_data_source(
+            FileScanConfigBuilder::from(config.clone()).with_source(source).build(),
+        )
+    };
+    replace_children_if_necessary(plan.clone(), vec![input]).ok()
+}
+
 pub(in crate::table) fn scan_config(plan: &dyn ExecutionPlan) -> Option<&FileScanConfig> {
     plan.downcast_ref::<DataSourceExec>()?.data_source().downcast_ref()
 }
@@ -117,7 +154,16 @@ pub(in crate::table) fn roll_up(
         .then_some(())?;
 
     let output = TableSchema::builder(partial.schema()).build();
-    Some((AggregateSource { scan: scan.clone(), query, output, replaced: node.clone() }, config))
+    Some((
+        AggregateSource {
+            scan: scan.clone(),
+            query,
+            first_buckets: None,
+            output,
+            replaced: node.clone(),
+        },
+        config,
+    ))
 }
 
 /// The function with which `merge` is to merge the states of `aggregate`.

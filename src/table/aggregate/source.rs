@@ -12,6 +12,7 @@ use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
 use datafusion::physical_plan::{DisplayFormatType, ExecutionPlan, apply_expression_roots};
 use object_store::ObjectStore;
 
+use super::first_buckets::FirstBuckets;
 use super::opener::AggregateOpener;
 use super::query::Query;
 use crate::table::pushdown::translate::Expression;
@@ -22,6 +23,7 @@ use crate::table::scan::request::TimepackSource;
 pub(in crate::table) struct AggregateSource {
     pub scan: TimepackSource,
     pub query: Arc<Query>,
+    pub first_buckets: Option<FirstBuckets>,
     /// The groups, then the states.
     pub output: TableSchema,
     /// The partial aggregation that this stands in for. An executor derives its own copy from that.
@@ -39,6 +41,7 @@ impl FileSource for AggregateSource {
         Ok(Arc::new(AggregateOpener {
             scan: Opener::new(self.scan.clone(), store, config, partition)?,
             query: self.query.clone(),
+            first_buckets: self.first_buckets,
         }))
     }
 
@@ -65,7 +68,9 @@ impl FileSource for AggregateSource {
                 writeln!(formatter, "rollup={}", self.query.description)
             }
             _ => write!(formatter, ", rollup: {}", self.query.description),
-        }
+        }?;
+        let Some(FirstBuckets { count, descends, .. }) = self.first_buckets else { return Ok(()) };
+        write!(formatter, ", buckets: {} {count}", if descends { "last" } else { "first" })
     }
 
     fn repartitioned(

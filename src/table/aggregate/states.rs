@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::{
-    ArrayRef, BooleanArray, Decimal128Array, Float64Array, Int64Array, UInt64Array,
+    ArrayRef, BooleanArray, Decimal128Array, Float64Array, Int64Array, UInt64Array, new_null_array,
 };
 use arrow::compute::cast;
 use arrow::datatypes::DataType;
@@ -26,6 +26,25 @@ pub(super) async fn states(
     file: &OpenFile,
     counts: &mut ScanCounts,
 ) -> Result<Vec<ArrayRef>> {
+    let State::ValueOf { column, key, keys } = state else {
+        return reduced_states(state, groups, types);
+    };
+    let rows: Vec<u64> = groups.iter().map(|group| group.row).collect();
+    let values = cast(take_rows(file, &rows, &[column], counts).await?.column(0), &types[0])?;
+    let is_set = BooleanArray::from(vec![true; groups.len()]);
+    // The other keys are the same throughout a group, so any one value will do for them.
+    let mut order =
+        Vec::from_iter(types[1..=keys].iter().map(|own| new_null_array(own, groups.len())));
+    order[key] = extremes(groups, &types[1 + key])?;
+    Ok([vec![values], order, vec![Arc::new(is_set)]].concat())
+}
+
+/// The same for a `state` that needs nothing more of the file.
+pub(super) fn reduced_states(
+    state: State,
+    groups: &[Reduced],
+    types: &[DataType],
+) -> Result<Vec<ArrayRef>> {
     Ok(match state {
         State::Count => vec![Arc::new(Int64Array::from_iter_values(
             groups.iter().map(|group| group.count as i64),
@@ -38,15 +57,8 @@ pub(super) async fn states(
             vec![Arc::new(counts), sums(groups, &types[1])?]
         }
         State::Extreme => vec![extremes(groups, &types[0])?],
-        State::ValueOf(column) => {
-            let rows: Vec<u64> = groups.iter().map(|group| group.row).collect();
-            let values =
-                cast(take_rows(file, &rows, &[column], counts).await?.column(0), &types[0])?;
-            vec![
-                values,
-                extremes(groups, &types[1])?,
-                Arc::new(BooleanArray::from(vec![true; groups.len()])),
-            ]
+        State::ValueOf { .. } => {
+            return internal_err!("a located value must be read from its file");
         }
     })
 }

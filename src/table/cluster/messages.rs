@@ -171,7 +171,7 @@ pub(super) struct Folder {
 
 #[derive(Message)]
 pub(super) struct Plan {
-    #[prost(oneof = "Node", tags = "1, 2")]
+    #[prost(oneof = "Node", tags = "1, 2, 3")]
     pub node: Option<Node>,
 }
 
@@ -181,4 +181,7 @@ pub(super) enum Node {
     Scan(Box<Scan>),
     #[prost(message, tag = "2")]
     Sink(Box<Sink>),
+    /// What stands in for an operator that works only in the process that planned it.
+    #[prost(message, tag = "3")]
+    Usual(Box<PhysicalPlanNode>),
 }

@@ -48,6 +48,7 @@ pub use physical::PhysicalCodec;
 
 use super::aggregate::PushAggregates;
 use super::guards::filter_columns::push_by_position;
+use super::series::UseSeries;
 
 /// The methods for functions, which both kinds of codec leave to the codec that they wrap.
 macro_rules! hand_on_functions {
@@ -104,7 +105,11 @@ pub fn install(session: &SessionContext) -> Result<()> {
     let state = session.state_ref();
     let mut state = state.write();
     let planner = Arc::new(Planner(state.query_planner().clone()));
+    // Ballista slices only file scans among its tasks, so the operators on runs stay out of its plans.
+    let mut rules = state.physical_optimizers().to_vec();
+    rules.retain(|rule| rule.name() != UseSeries.name());
     *state = SessionStateBuilder::new_from_existing(state.clone())
+        .with_physical_optimizer_rules(rules)
         .with_session_id(state.session_id().to_owned())
         .with_query_planner(planner)
         .build();

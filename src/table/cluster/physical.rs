@@ -22,6 +22,8 @@ use super::messages::{Folder, Location, Node, Options, Plan, required};
 use super::{messages, scan};
 use crate::folder::write::layout::Destination;
 use crate::table::aggregate::FloatExtreme;
+use crate::table::aggregate::runs::Statistic;
+use crate::table::series::RunsExec;
 use crate::table::write::sink::Sink;
 
 /// Encodes timepack's scans, with their filters and aggregates, and its sinks. It hands everything
@@ -104,6 +106,8 @@ impl PhysicalExtensionCodec for PhysicalCodec {
             Node::Scan(scan.into())
         } else if let Some(sink) = self.encode_sink(plan.as_ref(), converter)? {
             Node::Sink(sink.into())
+        } else if let Some(runs) = plan.downcast_ref::<RunsExec>() {
+            Node::Usual(converter.execution_plan_to_proto(&runs.usual_plan()?, self)?.into())
         } else {
             return self.0.try_encode(plan, out, converter);
         };
@@ -124,6 +128,7 @@ impl PhysicalExtensionCodec for PhysicalCodec {
         let context = &PhysicalPlanDecodeContext::new(context, self);
         match required(node)? {
             Node::Scan(message) => scan::decode(*message, context, converter),
+            Node::Usual(plan) => converter.proto_to_execution_plan(&plan, context),
             Node::Sink(message) => {
                 decode_sink(*message, required(inputs.first())?.clone(), context, converter)
             }
@@ -133,6 +138,7 @@ impl PhysicalExtensionCodec for PhysicalCodec {
     fn try_decode_udaf(&self, name: &str, bytes: &[u8]) -> Result<Arc<AggregateUDF>> {
         let mut ours = [false, true].map(FloatExtreme::function).into_iter();
         ours.find(|function| function.name() == name)
+            .or_else(|| Statistic::named(name))
             .map_or_else(|| self.0.try_decode_udaf(name, bytes), Ok)
     }
 

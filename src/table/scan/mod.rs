@@ -2,12 +2,14 @@
 //! and what the planner is told of them. May import `pushdown`.
 
 pub(crate) mod file_plan;
+pub(crate) mod file_runs;
 pub(crate) mod files;
-mod metrics;
+pub(crate) mod formula;
+pub(crate) mod metrics;
 pub(crate) mod opener;
 pub(crate) mod partition_values;
 pub(crate) mod request;
-mod shares;
+pub(crate) mod shares;
 mod source;
 pub(crate) mod statistics;
 pub(crate) mod stores;

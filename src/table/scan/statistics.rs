@@ -91,7 +91,7 @@ fn extremes(stats: &Stats, data_type: &DataType) -> Option<[ScalarValue; 2]> {
 }
 
 /// `date_bin` gives null for a time such as year 1, and DataFusion takes that for sorted.
-fn has_far_times(stats: &Stats, data_type: &DataType) -> bool {
+pub(crate) fn has_far_times(stats: &Stats, data_type: &DataType) -> bool {
     let (DataType::Timestamp(unit, _), &Bounds::Keys(least, greatest)) = (data_type, &stats.bounds)
     else {
         return false;
@@ -100,22 +100,37 @@ fn has_far_times(stats: &Stats, data_type: &DataType) -> bool {
     i64::from_key(least) < -most_ticks || i64::from_key(greatest) > most_ticks
 }
 
-/// The order that every one of `files` was verified to be in.
-pub(crate) fn shared_order(files: &[OpenFile], schema: &Schema) -> Option<LexOrdering> {
+/// The columns of `schema` that every one of `files` was verified to ascend by.
+pub(crate) fn verified_order(files: &[OpenFile], schema: &Schema) -> Vec<usize> {
     let order_of = |file: &OpenFile| {
         let own = sql_schema(&file.root().schema);
         let in_table = |&key: &usize| {
-            schema
-                .column_with_name(own.field(key).name())
-                .filter(|(_, field)| is_same_type(field, own.field(key)))
-                .filter(|(_, field)| !has_far_times(&file.index.stats[key], field.data_type()))
+            let (column, field) = schema.column_with_name(own.field(key).name())?;
+            let are_strings =
+                field.data_type().is_string() && own.field(key).data_type().is_string();
+            (are_strings || is_same_type(field, own.field(key))).then_some(column)
         };
-        file.root().order.iter().map_while(in_table).map(|(column, _)| column).collect::<Vec<_>>()
+        file.root().order.iter().map_while(in_table).collect::<Vec<_>>()
     };
     let common = |a: Vec<usize>, b: Vec<usize>| {
         a.iter().zip(b).take_while(|(a, b)| *a == b).map(|(_, b)| b).collect()
     };
-    let mut columns = files.iter().map(order_of).reduce(common)?;
+    files.iter().map(order_of).reduce(common).unwrap_or_default()
+}
+
+/// Whether any of `files` has [far times](has_far_times) in the column of `field`.
+pub(crate) fn any_has_far_times(files: &[OpenFile], field: &Field) -> bool {
+    files.iter().any(|file| {
+        let own = sql_schema(&file.root().schema);
+        let found = own.column_with_name(field.name());
+        found.is_some_and(|(column, own)| has_far_times(&file.index.stats[column], own.data_type()))
+    })
+}
+
+/// The part of the verified order that DataFusion can be trusted with.
+pub(crate) fn shared_order(files: &[OpenFile], schema: &Schema) -> Option<LexOrdering> {
+    let is_near = |&column: &usize| !any_has_far_times(files, schema.field(column));
+    let mut columns = Vec::from_iter(verified_order(files, schema).into_iter().take_while(is_near));
     // A filter on zero matches two floats, and the later keys start over between them.
     if let Some(float) =
         columns.iter().position(|&column| schema.field(column).data_type().is_floating())

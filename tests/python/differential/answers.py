@@ -41,7 +41,11 @@ def agree(query, found, wanted):
             sorted(rows, key=lambda row: [(value is None, str(value or 0)) for value in row])
             for rows in (found, wanted)
         )
-    same = is_close if re.search(r"\b(sum|avg)\(", query.sql) else operator.eq
+    same = (
+        is_close
+        if re.search(r"\b(sum|avg|stddev\w*|\w*var_\w+|median|percentile_cont)\(", query.sql)
+        else operator.eq
+    )
     pairs = zip(found, wanted, strict=False)
     return len(found) == len(wanted) and all(all(map(same, a, b)) for a, b in pairs)
 

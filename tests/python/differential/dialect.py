@@ -14,8 +14,18 @@ def has_signs_that_duckdb_ignores(name, column, sql):
     return np.any(is_special & (np.signbit(values) | (f"-{name}" in sql)))
 
 
+def has_nanoseconds(times):
+    return times.type.unit == "ns" and np.any(times.drop_null().cast("int64").to_numpy() % 1000)
+
+
 def differs(sql, table):
     used = {name: table[name] for name in table.column_names if re.search(rf"\b{name}\b", sql)}
     floats = {name: column for name, column in used.items() if family(column.type) == "float"}
-    lacks_function = re.search(r"date_bin|time_bucket|locf", sql)
-    return lacks_function or any(has_signs_that_duckdb_ignores(*one, sql) for one in floats.items())
+    to_integers = re.findall(r"CAST\((?:\w\.)?(\w+) AS (?:SMALL|BIG)INT", sql)
+    return (
+        re.search(r"date_bin|time_bucket|locf", sql)
+        or any(has_signs_that_duckdb_ignores(*one, sql) for one in floats.items())
+        or any(family(table[name].type) != "int" for name in to_integers)
+        or re.search(r"\.\d{6}(?!000)\d{3}Z?'", sql)
+        or ("ts" in used and has_nanoseconds(used["ts"]))
+    )

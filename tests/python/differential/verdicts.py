@@ -10,7 +10,9 @@ import pyarrow.parquet as pq
 
 from .answers import agree, answers, difference
 from .duck import Duck
+from .queries import Query
 
+SHORTCUTS = ["rollup", "buckets", "runs", "window", "ends", "lookup"]
 PLAIN_SETTINGS = {
     "execution.target_partitions": 1,
     "optimizer.enable_dynamic_filter_pushdown": "false",
@@ -52,10 +54,18 @@ def judge(query, found, plain, duck):
     return "agreed with plain DataFusion" if agree(query, found, plain) else "mismatches", plain
 
 
+def count_shortcuts(queries, source, settings, folder, tally):
+    """Counts the queries whose plans show each shortcut."""
+    explained = [Query(f"EXPLAIN FORMAT indent {query.sql}") for query in queries]
+    for plan in map(str, answers(explained, source, settings, folder)):
+        tally.update(f"plans with {name}" for name in SHORTCUTS if f", {name}: " in plan)
+
+
 def check_sql(rng, location, table, queries, folder, tally):
     packed = f"CREATE VIEW t AS SELECT {', '.join(table.column_names)} FROM '{location}'"
     settings = {name: rng.choice(values) for name, values in SETTINGS.items()}
     all_found = answers(queries, packed, settings, folder)
+    count_shortcuts(queries, packed, settings, folder, tally)
     all_plain = answers(queries, parquet_view(table, folder), PLAIN_SETTINGS, folder)
     with Duck(table) as duck:
         for query, found, plain in zip(queries, all_found, all_plain, strict=True):

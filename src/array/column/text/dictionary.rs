@@ -10,6 +10,8 @@ use arrow::util::display::FormatOptions;
 use timepack_codecs::internal::wire::Cursor;
 
 use crate::array::column::zstd_frame;
+use crate::array::plain::repeat::{repeat, run_ends};
+use crate::array::plain::runs::SHORT_RUN;
 use crate::error::ensure;
 use crate::{Error, Result};
 
@@ -125,6 +127,12 @@ impl Dictionary {
             let lens =
                 ranks.iter().flatten().map(|rank| self.entries.value_length(rank as usize) as u64);
             ensure(lens.sum::<u64>() <= MOST_TEXT_BYTES, "a chunk holds too much text")?;
+        }
+        let runs = (is_copied && ranks.null_count() == 0)
+            .then(|| run_ends(ranks.values(), ranks.len() / SHORT_RUN));
+        if let Some(ends) = runs.flatten() {
+            let ranks = UInt32Array::from_iter_values(ends.iter().map(|end| ranks.value(end - 1)));
+            return repeat(&take(&self.typed(data_type)?.0, &ranks, None)?, &ends);
         }
         match self.typed(data_type)? {
             (values, None) => Ok(take(values, &ranks, None)?),

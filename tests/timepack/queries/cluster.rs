@@ -63,6 +63,23 @@ async fn scans_keep_their_filters_aggregates_order_and_limit() {
 }
 
 #[tokio::test]
+async fn operators_on_runs_travel_as_the_usual_ones() {
+    let session = session().await;
+    for query in [
+        "SELECT site, round(stddev(celsius), 6), median(celsius) FROM t WHERE rpm = 40 GROUP BY site ORDER BY site",
+        "SELECT ts, lag(rpm) OVER (ORDER BY ts) FROM t WHERE celsius = 1.5 ORDER BY ts",
+    ] {
+        let planned = plan(&session, query).await;
+        assert!(
+            displayable(planned.as_ref()).indent(true).to_string().contains("TimepackRunsExec")
+        );
+        let expected = session.rows(query).await;
+        assert!(!expected.is_empty(), "{query}");
+        assert_eq!(rows(&session, sent(&session, &planned)).await.unwrap(), expected, "{query}");
+    }
+}
+
+#[tokio::test]
 async fn a_file_that_changes_after_planning_is_refused() {
     let session = Session::with_files(&[column(arrow::array::Int64Array::from(vec![1, 2]))]).await;
     let arrived = sent(&session, &plan(&session, "SELECT x FROM t").await);

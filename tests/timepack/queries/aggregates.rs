@@ -8,7 +8,7 @@ use arrow::datatypes::*;
 use datafusion::datasource::MemTable;
 use timepack::{Level, WriteOptions};
 
-use crate::pushdown::{predicate, random_table};
+use super::pushdown::{predicate, random_table};
 use crate::session::{Ran, Session};
 use crate::tables::*;
 

@@ -1,0 +1,6 @@
+//! Packing other people's files.
+
+mod csv;
+mod csv_forms;
+mod json_lines;
+mod real_data;
