@@ -21,7 +21,7 @@ use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec};
 use super::ends::Ends;
 use super::lookup::{Lookup, Matching};
 use super::order::{SeriesOrder, column_index, pinned_columns};
-use super::sizes::is_small;
+use super::small_tables::{is_small, is_unique_by};
 use super::window::{Function, Window};
 use crate::array::column::kind::Kind;
 use crate::file::index::open_file::OpenFile;
@@ -328,6 +328,12 @@ impl<'a> Chain<'a> {
         let is_left = side == JoinSide::Left;
         let (scanned, small) =
             if is_left { (join.left(), join.right()) } else { (join.right(), join.left()) };
+        let pairs = join
+            .on()
+            .iter()
+            .map(|(left, right)| if is_left { (left, right) } else { (right, left) });
+        let (own, others): (Vec<&Expression>, Vec<&Expression>) = pairs.unzip();
+        let small_keys = Vec::from_iter(others.iter().copied().filter_map(column_index));
         let matching = match (
             if is_left { *join.join_type() } else { join.join_type().swap() },
             join.filter(),
@@ -335,17 +341,14 @@ impl<'a> Chain<'a> {
             (JoinType::Inner, _) => Matching::Inner,
             (JoinType::Left, None) => Matching::Outer,
             (JoinType::LeftSemi, None) => Matching::Semi,
+            // With one match at most, it makes no difference that a semi join gives a row once.
+            (JoinType::LeftSemi, Some(_)) if is_unique_by(small, &small_keys) => Matching::Inner,
             (JoinType::LeftAnti, None) if !join.null_aware => Matching::Anti,
             _ => return None,
         };
         (join.null_equality() == NullEquality::NullEqualsNothing && is_small(small))
             .then_some(())?;
         let mut chain = Self::of(scanned)?;
-        let pairs = join
-            .on()
-            .iter()
-            .map(|(left, right)| if is_left { (left, right) } else { (right, left) });
-        let (own, others): (Vec<&Expression>, Vec<&Expression>) = pairs.unzip();
         let is_tag = chain.is_tag();
         let is_key = |key: &&Expression| {
             columns_of([*key]).into_iter().all(|column| is_tag[column])

@@ -11,8 +11,8 @@ mod lookup;
 mod merge;
 mod order;
 mod rule;
-mod sizes;
 mod small_queries;
+mod small_tables;
 mod source;
 mod window;
 

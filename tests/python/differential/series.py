@@ -123,6 +123,8 @@ class SeriesQueries(Expressions):
         source, extra = self.one_of(
             (f"t a JOIN ({small}) s ON {on}", ["sum(n)"]),
             (f"({small}) s JOIN t a ON {on} AND a.id * 2 > n + 1", ["sum(n)"]),
+            (f"t a JOIN ({small}) s ON {on} AND a.id * 2 > n + 1", []),
+            (f"t a WHERE EXISTS (SELECT 1 FROM ({small}) s WHERE {on} AND a.id > n - 9)", []),
             (f"t a LEFT JOIN ({small}) s ON {on}", ["sum(n)", "count(n)"]),
             (
                 f"t a WHERE {self.one_of('', 'NOT ')}EXISTS (SELECT 1 FROM ({small}) s WHERE {on})",

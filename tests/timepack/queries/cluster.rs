@@ -66,7 +66,7 @@ async fn scans_keep_their_filters_aggregates_order_and_limit() {
 async fn operators_on_runs_travel_as_the_usual_ones() {
     let session = session().await;
     for query in [
-        "SELECT site, round(stddev(celsius), 6), median(celsius) FROM t WHERE rpm = 40 GROUP BY site ORDER BY site",
+        "SELECT site, round(stddev(celsius), 6), median(celsius) FROM t WHERE rpm % 50 = 0 GROUP BY site ORDER BY site",
         "SELECT ts, lag(rpm) OVER (ORDER BY ts) FROM t WHERE celsius = 1.5 ORDER BY ts",
     ] {
         let planned = plan(&session, query).await;

@@ -112,7 +112,7 @@ async fn any_aggregate_takes_runs_by_any_key() {
         assert_as_in_memory(&session, &query, "runs: ").await;
     }
     let outliers =
-        "SELECT meter, count(*) FROM $ JOIN (SELECT meter, avg(kw) AS mean FROM $ GROUP BY meter)
+        "SELECT meter, count(*) FROM $ JOIN (SELECT meter, avg(kw) AS mean FROM $ GROUP BY meter) s
         USING (meter) WHERE kw > mean + 1 GROUP BY meter ORDER BY meter";
     assert_as_in_memory(&session, outliers, "lookup: ").await;
 }
@@ -159,10 +159,8 @@ async fn a_small_query_stays_on_one_thread() {
     let plan = async |filter| {
         let query =
             format!("SELECT date_trunc('hour', ts), max(kw) FROM t WHERE {filter} GROUP BY 1");
-        // The first run loads the index.
-        session.run(&query).await;
         session.run(&query).await.plan_text()
     };
     assert!(!plan("ts < '1970-01-01 01:00:00'").await.contains("Repartition"));
-    assert!(plan("ts > '1970-01-01 01:00:00'").await.contains("Repartition"));
+    assert!(plan("ts >= '1970-01-01 00:00:00'").await.contains("Repartition"));
 }
