@@ -99,7 +99,8 @@ def fingerprint(answer: pa.Table) -> list[float]:
 
 def measure(engine: Engine, sql: str) -> tuple[float, list[float]]:
     """Milliseconds, and the answer's fingerprint."""
-    answer, times = fingerprint(engine.ask(sql)), []
+    answer = fingerprint(engine.ask(sql))
+    times: list[float] = []
     while len(times) < 3 and sum(times) < 2000:
         start = time.perf_counter()
         engine.ask(sql)

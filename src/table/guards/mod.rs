@@ -5,6 +5,7 @@ mod default_relation;
 pub(super) mod false_order;
 pub(super) mod filter_columns;
 pub(crate) mod from_first;
+mod lossy_casts;
 mod offsets;
 mod session;
 mod zone_casts;

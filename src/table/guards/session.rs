@@ -10,6 +10,7 @@ use datafusion::logical_expr::planner::RelationPlanner;
 use super::false_order::{HideFalseOrder, UNORDERED};
 use super::filter_columns::push_by_position;
 use super::from_first::SelectEverything;
+use super::lossy_casts::KeepLossyCasts;
 use super::offsets::KeepOffsets;
 use super::zone_casts::KeepZoneCasts;
 
@@ -27,7 +28,11 @@ pub(in crate::table) fn guard(state: &mut SessionState) -> Result<()> {
     }
     let mut analyzers = state.analyzer().rules.clone();
     analyzers.insert(0, Arc::new(SelectEverything));
-    analyzers.extend([Arc::new(KeepOffsets) as _, Arc::new(KeepZoneCasts) as _]);
+    analyzers.extend([
+        Arc::new(KeepOffsets) as _,
+        Arc::new(KeepZoneCasts) as _,
+        Arc::new(KeepLossyCasts) as _,
+    ]);
     let amending: [Arc<dyn RelationPlanner>; 2] =
         [Arc::new(SelectEverything), Arc::new(KeepOffsets)];
     *state = SessionStateBuilder::new_from_existing(state.clone())

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pyarrow as pa
 
 from .tables import family
 
@@ -18,6 +19,13 @@ def has_nanoseconds(times):
     return times.type.unit == "ns" and np.any(times.drop_null().cast("int64").to_numpy() % 1000)
 
 
+def compares_as_doubles(sql, used):
+    """DuckDB takes such a literal as a decimal, or casts it to the column's own type."""
+    has_singles = "AS REAL" in sql or any(column.type == pa.float32() for column in used.values())
+    has_long_integers = re.search(r"\d{16}(\.|\d{3})", sql)
+    return has_long_integers or (has_singles and re.search(r"\(-?\d+\.\d", sql))
+
+
 def differs(sql, table):
     used = {name: table[name] for name in table.column_names if re.search(rf"\b{name}\b", sql)}
     floats = {name: column for name, column in used.items() if family(column.type) == "float"}
@@ -28,4 +36,6 @@ def differs(sql, table):
         or any(family(table[name].type) != "int" for name in to_integers)
         or re.search(r"\.\d{6}(?!000)\d{3}Z?'", sql)
         or ("ts" in used and has_nanoseconds(used["ts"]))
+        or ("date_trunc" in sql and "/" in (table["ts"].type.tz or ""))
+        or compares_as_doubles(sql, used)
     )
