@@ -194,7 +194,7 @@ impl DisplayAs for RunsExec {
                 .iter()
                 .try_for_each(|step| writeln!(formatter, "{}", step.replacen(": ", "=", 1)));
         }
-        write!(formatter, "{}: partitions={}", self.name(), source.partitions())?;
+        write!(formatter, "{}: {} groups of files", self.name(), source.partitions())?;
         source.scan.fmt_extra(format, formatter)?;
         descriptions.iter().try_for_each(|step| write!(formatter, ", {step}"))
     }
