@@ -13,7 +13,9 @@ use datafusion::common::tree_node::TreeNode;
 use datafusion::datasource::{TableType, provider_as_source};
 use datafusion::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::logical_expr::{Expr, LogicalPlanBuilder, TableProviderFilterPushDown};
+use datafusion::logical_expr::{
+    Expr, LogicalPlanBuilder, TableProviderFilterPushDown, UNNAMED_TABLE,
+};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
@@ -95,7 +97,8 @@ impl TableProvider for Exported {
         limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let engine = engine()?;
-        let mut rows = LogicalPlanBuilder::scan("rows", provider_as_source(self.0.clone()), None)?;
+        let mut rows =
+            LogicalPlanBuilder::scan(UNNAMED_TABLE, provider_as_source(self.0.clone()), None)?;
         for filter in filters {
             rows = rows
                 .filter(datafusion::logical_expr::expr_rewriter::unnormalize_col(filter.clone()))?;

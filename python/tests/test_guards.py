@@ -50,3 +50,10 @@ def test_another_session_is_offered_nothing_to_misuse(tables, query, expected):
     for name, path in tables.items():
         session.register_table(name, timepack.table_provider(path))
     assert session.sql(query).to_arrow_table()[0].to_pylist() == [expected]
+
+
+def test_asking_for_no_columns_gives_none(tables):
+    assert timepack.read_table(tables["y"], [], "id > 0").shape == (2, 0)
+    session = datafusion.SessionContext()
+    session.register_table("y", timepack.table_provider(tables["y"]))
+    assert session.sql("SELECT count(*) FROM y").to_arrow_table()[0].to_pylist() == [2]

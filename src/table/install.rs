@@ -65,5 +65,6 @@ pub fn install(session: &SessionContext) -> Result<()> {
             .with_session_id(state.session_id().to_owned());
         *state = rebuilt.with_physical_optimizer_rules(rules).build();
     }
-    guards::guard(&mut state)
+    guards::guard(&mut state);
+    Ok(())
 }

@@ -27,7 +27,7 @@ use hashbrown::HashSet;
 
 use crate::file::rollup::grid::SAFE_NANOS;
 
-/// The wrapper. Whatever runs the plan must know it by name.
+/// The wrapper. No session lists it, so a cluster's codecs must know it by name.
 pub(in crate::table) static UNORDERED: LazyLock<Arc<ScalarUDF>> =
     LazyLock::new(|| Arc::new(Unordered(Signature::any(1, Volatility::Immutable)).into()));
 

@@ -3,11 +3,10 @@
 use std::sync::Arc;
 
 use datafusion::catalog::Session;
-use datafusion::error::Result;
-use datafusion::execution::{FunctionRegistry, SessionState, SessionStateBuilder};
+use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::planner::RelationPlanner;
 
-use super::false_order::{HideFalseOrder, UNORDERED};
+use super::false_order::HideFalseOrder;
 use super::filter_columns::push_by_position;
 use super::from_first::SelectEverything;
 use super::lossy_casts::KeepLossyCasts;
@@ -16,15 +15,16 @@ use super::zone_casts::KeepZoneCasts;
 
 /// Whether a scan can trust the planner of `session` with its order and with pushed filters.
 pub(in crate::table) fn is_guarded(session: &dyn Session) -> bool {
-    session.scalar_functions().contains_key(UNORDERED.name())
+    session.as_any().downcast_ref::<SessionState>().is_some_and(|state| {
+        state.optimizers().iter().any(|rule| rule.name() == HideFalseOrder::NAME)
+    })
 }
 
-pub(in crate::table) fn guard(state: &mut SessionState) -> Result<()> {
+pub(in crate::table) fn guard(state: &mut SessionState) {
     // The filter that an aggregate sends down can drop rows that `min(a), max(a + b)` needs.
     state.config_mut().options_mut().optimizer.enable_aggregate_dynamic_filter_pushdown = false;
-    state.register_udf(UNORDERED.clone())?;
-    if state.optimizers().iter().any(|rule| rule.name() == HideFalseOrder::NAME) {
-        return Ok(());
+    if is_guarded(state) {
+        return;
     }
     let mut analyzers = state.analyzer().rules.clone();
     analyzers.insert(0, Arc::new(SelectEverything));
@@ -42,5 +42,4 @@ pub(in crate::table) fn guard(state: &mut SessionState) -> Result<()> {
         .with_optimizer_rule(Arc::new(HideFalseOrder))
         .with_physical_optimizer_rules(push_by_position(state.physical_optimizers()))
         .build();
-    Ok(())
 }

@@ -10,7 +10,7 @@ use datafusion::logical_expr::planner::{
     RelationPlanner, RelationPlannerContext, RelationPlanning,
 };
 use datafusion::logical_expr::select_expr::SelectExpr;
-use datafusion::logical_expr::{Distinct, LogicalPlan, LogicalPlanBuilder, Union};
+use datafusion::logical_expr::{Distinct, LogicalPlan, LogicalPlanBuilder, UNNAMED_TABLE, Union};
 use datafusion::optimizer::AnalyzerRule;
 use datafusion::sql::sqlparser::ast::{
     Select, SelectFlavor, SelectItem, TableFactor, VisitMut, VisitorMut,
@@ -76,6 +76,9 @@ fn restore_columns(plan: LogicalPlan) -> Result<LogicalPlan> {
     let restore_input = |input: &Arc<LogicalPlan>| restore_columns(input.as_ref().clone());
     match &plan {
         LogicalPlan::Projection(projection) => match projection.input.as_ref() {
+            // A bare `FROM` has no `WHERE` and names its table. This is a program that wants no columns.
+            LogicalPlan::Filter(_) => Ok(plan),
+            LogicalPlan::TableScan(scan) if scan.table_name.table() == UNNAMED_TABLE => Ok(plan),
             // `ORDER BY` has put its keys into the empty list, and takes them out again here.
             LogicalPlan::Sort(sort) => match sort.input.as_ref() {
                 LogicalPlan::Projection(keys) => {
