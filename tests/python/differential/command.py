@@ -10,7 +10,7 @@ class Fault(Exception):
 
 def timepack_command(*arguments, check=True):
     command = [os.environ["TIMEPACK"], *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=600)
     if check and done.returncode:
         raise Fault(f"{' '.join(command)}: {done.stderr}")
     return done

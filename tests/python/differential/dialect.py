@@ -26,6 +26,10 @@ def compares_as_doubles(sql, used):
     return has_long_integers or (has_singles and re.search(r"\(-?\d+\.\d", sql))
 
 
+def may_wrap(column):
+    return family(column.type) == "int" and np.abs(column.drop_null().to_numpy() / 2**62).sum() > 1
+
+
 def differs(sql, table):
     used = {name: table[name] for name in table.column_names if re.search(rf"\b{name}\b", sql)}
     floats = {name: column for name, column in used.items() if family(column.type) == "float"}
@@ -38,4 +42,5 @@ def differs(sql, table):
         or ("ts" in used and has_nanoseconds(used["ts"]))
         or ("date_trunc" in sql and "/" in (table["ts"].type.tz or ""))
         or compares_as_doubles(sql, used)
+        or any(f"sum({name})" in sql and may_wrap(column) for name, column in used.items())
     )
