@@ -23,7 +23,7 @@ def polars_filter(generator, depth=2):
     return rng.choice(tests + [column.is_in(known)] * (generator.families[name] != "decimal"))
 
 
-def check_python(generator, location, count, tally):
+def check_python(generator, location, parquet, count, tally):
     """Each reader must select the ids that its engine selects from the rows in memory."""
     import datafusion
     import polars as pl
@@ -52,8 +52,12 @@ def check_python(generator, location, count, tally):
     def read_table(test):
         return timepack.read_table(location, ["id"], test)
 
+    def with_guards(test):
+        """``read_table`` has timepack's guards, which the other session lacks."""
+        return timepack.sql(f"SELECT id FROM '{parquet}' WHERE {test}")
+
     paths = {
-        "read_table": (condition, read_table, in_datafusion("plain")),
+        "read_table": (condition, read_table, with_guards),
         "table_provider": (condition, in_datafusion("packed"), in_datafusion("plain")),
         "dataset": (condition, in_duckdb("packed"), in_duckdb("plain")),
         "scan_polars": (

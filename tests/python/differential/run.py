@@ -46,7 +46,7 @@ def check_table(seed, count, options, folder, tally):
     queries = [query for query in queries if not re.search(options.skip, query.sql)]
     check_sql(rng, location, table, queries, folder, tally)
     if options.python:
-        check_python(generator, location, count, tally)
+        check_python(generator, location, folder / "t.parquet", count, tally)
     return count
 
 
