@@ -23,7 +23,7 @@ def polars_filter(generator, depth=2):
     return rng.choice(tests + [column.is_in(known)] * (generator.families[name] != "decimal"))
 
 
-def check_python(generator, location, parquet, count, tally):
+def check_python(generator, location, view, count, tally):
     """Each reader must select the ids that its engine selects from the rows in memory."""
     import datafusion
     import polars as pl
@@ -54,7 +54,7 @@ def check_python(generator, location, parquet, count, tally):
 
     def with_guards(test):
         """``read_table`` has timepack's guards, which the other session lacks."""
-        return timepack.sql(f"SELECT id FROM '{parquet}' WHERE {test}")
+        return timepack.sql(f"{view}; SELECT id FROM t WHERE {test}")
 
     paths = {
         "read_table": (condition, read_table, with_guards),

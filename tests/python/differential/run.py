@@ -15,7 +15,7 @@ from .queries import Queries
 from .readers import check_python
 from .series import SeriesQueries
 from .tables import CHUNK, PAGE, STRIPE, Tables
-from .verdicts import check_sql
+from .verdicts import check_sql, parquet_view
 
 
 @dataclass
@@ -46,7 +46,7 @@ def check_table(seed, count, options, folder, tally):
     queries = [query for query in queries if not re.search(options.skip, query.sql)]
     check_sql(rng, location, table, queries, folder, tally)
     if options.python:
-        check_python(generator, location, folder / "t.parquet", count, tally)
+        check_python(generator, location, parquet_view(table, folder), count, tally)
     return count
 
 

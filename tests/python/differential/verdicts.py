@@ -35,7 +35,7 @@ def parquet_view(table, folder):
     zone = f'Some("{time.tz}")' if time.tz else "None"
     exact = f"arrow_cast(ts, 'Timestamp(Second, {zone})') AS ts"
     columns = f"* REPLACE ({exact})" if time.unit == "s" else "*"
-    return f"CREATE VIEW t AS SELECT {columns} FROM '{folder}/t.parquet'"
+    return f"CREATE OR REPLACE VIEW t AS SELECT {columns} FROM '{folder}/t.parquet'"
 
 
 def judge(query, found, plain, duck):
