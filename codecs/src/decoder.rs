@@ -225,8 +225,13 @@ fn gather_codes(
     }
     let is_range = count == span.len();
     let target = if is_range { 0..count } else { span.clone() };
-    if reader.decode_range(body, len, span.start, &mut codes[target], scratch)? {
+    if reader.decode_range(body, len, span.start, &mut codes[target.clone()], scratch)? {
         scratch.work.values_accessed += span.len() as u64;
+        if is_range {
+            return Ok(());
+        }
+    } else if reader.decode_through(body, len, span.start, &mut codes[target], scratch)? {
+        scratch.work.pages_decoded += 1;
         if is_range {
             return Ok(());
         }

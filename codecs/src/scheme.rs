@@ -92,6 +92,19 @@ pub(crate) trait PageReader: Send + Sync {
         Ok(false)
     }
 
+    /// The same for a codec that must pass through the codes before `start`, which is less work than
+    /// the whole page, but more than direct access.
+    fn decode_through(
+        &self,
+        _page: &[u8],
+        _len: usize,
+        _start: usize,
+        _out: &mut [u64],
+        _scratch: &mut Scratch,
+    ) -> Result<bool> {
+        Ok(false)
+    }
+
     /// The positions whose codes are in `wanted`.
     fn select(
         &self,

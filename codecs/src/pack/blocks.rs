@@ -96,8 +96,22 @@ pub(crate) fn read<S: Simd, L: Lane>(
     padded: &mut Vec<u8>,
     out: &mut [L],
 ) -> Result<()> {
-    let blocks = len.div_ceil(BLOCK);
-    let widths = read_headers(simd, input, blocks, L::WIDTH)?;
+    read_front(simd, input, len, len, padded, out)
+}
+
+/// [`read`] for only the first `wanted` of the `len` values. `input` is left after their blocks.
+#[inline(always)]
+pub(crate) fn read_front<S: Simd, L: Lane>(
+    simd: S,
+    input: &mut Cursor,
+    len: usize,
+    wanted: usize,
+    padded: &mut Vec<u8>,
+    out: &mut [L],
+) -> Result<()> {
+    let (stored, blocks) = (len.div_ceil(BLOCK), wanted.div_ceil(BLOCK));
+    let mut widths = read_headers(simd, input, stored, L::WIDTH)?;
+    widths[blocks..stored].fill(0);
     let payload = input.take(payload_len(&widths))?;
     unpack(simd, payload, &widths, blocks, padded, out);
     Ok(())

@@ -57,7 +57,18 @@ impl Scheme for Sprintz {
 
 impl PageReader for Sprintz {
     fn decode(&self, page: &[u8], out: &mut [u64], scratch: &mut Scratch) -> Result<()> {
-        page::decode(page, self.0, out, scratch)
+        page::decode(page, self.0, (0, out.len()), out, scratch)
+    }
+
+    fn decode_through(
+        &self,
+        page: &[u8],
+        len: usize,
+        start: usize,
+        out: &mut [u64],
+        scratch: &mut Scratch,
+    ) -> Result<bool> {
+        page::decode(page, self.0, (start, len), out, scratch).map(|()| true)
     }
 }
 

@@ -96,9 +96,11 @@ fn zigzag_all<S: Simd, L: Lane>(simd: S, errors: &mut [L], len: usize) {
     }
 }
 
+/// Decodes the codes from `from` of a page of `len`, as many as `out` holds.
 pub(super) fn decode(
     page: &[u8],
     forecaster: Forecaster,
+    (from, len): (usize, usize),
     out: &mut [u64],
     scratch: &mut Scratch,
 ) -> Result<()> {
@@ -107,7 +109,7 @@ pub(super) fn decode(
     ensure(matches!(width, 0 | 16 | 32 | 64), "a Sprintz page has an impossible lane width")?;
     if width == 0 {
         dispatch!(scratch.simd, |_simd| {
-            let mut line = first;
+            let mut line = first.wrapping_add(step.wrapping_mul(from as u64));
             for code in out.iter_mut() {
                 *code = line;
                 line = line.wrapping_add(step);
@@ -117,7 +119,14 @@ pub(super) fn decode(
     }
     let height = input.varint()?;
     let line = Line { floor: first.wrapping_sub(height), step, first_height: height };
-    with_lane!(width, |L| decode_errors::<L>(&mut input, line, forecaster, out, scratch))
+    with_lane!(width, |L| decode_errors::<L>(
+        &mut input,
+        line,
+        forecaster,
+        (from, len),
+        out,
+        scratch
+    ))
 }
 
 /// Code `i` is `floor + i * step` plus a height that fits the lanes.
@@ -132,15 +141,18 @@ fn decode_errors<L: Lane>(
     input: &mut Cursor,
     line: Line,
     forecaster: Forecaster,
+    (from, len): (usize, usize),
     out: &mut [u64],
     scratch: &mut Scratch,
 ) -> Result<()> {
-    let len = out.len();
+    // FIRE's lanes each run through the whole page.
+    let wanted = if forecaster == Forecaster::Fire { len } else { from + out.len() };
     let start = (forecaster == Forecaster::Fire).then(|| Start::read(input, len)).transpose()?;
-    dispatch!(scratch.simd, |simd| blocks::read(
+    dispatch!(scratch.simd, |simd| blocks::read_front(
         simd,
         input,
         len,
+        wanted,
         &mut scratch.padded,
         scratch.lanes.get::<L>()
     ))?;
@@ -151,6 +163,7 @@ fn decode_errors<L: Lane>(
                 simd,
                 scratch.lanes.get(),
                 line,
+                from,
                 out
             ));
         }
@@ -159,6 +172,7 @@ fn decode_errors<L: Lane>(
                 simd,
                 scratch.lanes.get(),
                 line,
+                from,
                 out
             ))
         }
@@ -166,18 +180,28 @@ fn decode_errors<L: Lane>(
     Ok(())
 }
 
-/// Sums `deltas` into heights and adds the line.
+/// Sums `deltas` into heights and adds the line, for the codes from `from`.
 #[inline(always)]
 fn integrate<S: Simd, L: Lane, const ZIGZAGGED: bool>(
     simd: S,
     deltas: &mut [L],
     line: Line,
+    from: usize,
     out: &mut [u64],
 ) {
     let width = L::Vector::<S>::LEN;
     let zero = L::truncate(0);
-    let mut carry = L::splat(simd, line.first_height as i64);
-    for deltas in deltas[..out.len().next_multiple_of(width)].chunks_exact_mut(width) {
+    let (skipped, deltas) =
+        deltas[..(from + out.len()).next_multiple_of(width)].split_at_mut(from - from % width);
+    let mut totals = L::splat(simd, 0);
+    for deltas in skipped.chunks_exact(width) {
+        let deltas = L::load(simd, deltas);
+        totals += if ZIGZAGGED { unzigzag::<S, L>(simd, deltas) } else { deltas };
+    }
+    let height = (0..width)
+        .fold(line.first_height, |height, lane| height.wrapping_add(totals[lane].widen()));
+    let mut carry = L::splat(simd, height as i64);
+    for deltas in deltas.chunks_exact_mut(width) {
         let mut sums = L::load(simd, deltas);
         if ZIGZAGGED {
             sums = unzigzag::<S, L>(simd, sums);
@@ -198,8 +222,8 @@ fn integrate<S: Simd, L: Lane, const ZIGZAGGED: bool>(
         (sums + carry).store_slice(deltas);
         carry += sums[width - 1];
     }
-    let mut floor = line.floor;
-    for (code, height) in out.iter_mut().zip(deltas) {
+    let mut floor = line.floor.wrapping_add(line.step.wrapping_mul(from as u64));
+    for (code, height) in out.iter_mut().zip(&deltas[from % width..]) {
         *code = floor.wrapping_add(height.widen());
         floor = floor.wrapping_add(line.step);
     }
