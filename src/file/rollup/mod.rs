@@ -7,6 +7,7 @@ pub(crate) mod groups;
 mod page;
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use arrow::array::ArrayRef;
 use timepack_codecs::Number;
@@ -84,6 +85,8 @@ impl Input {
 pub(crate) struct Rollup {
     keys: Vec<Key>,
     reducers: Vec<(Input, Reducer)>,
+    /// The reducer of each reduction that was asked for. The last values of many columns share one.
+    places: Vec<usize>,
     groups: Groups,
     has_rows: bool,
 }
@@ -92,16 +95,23 @@ pub(crate) struct Rollup {
 pub(crate) struct Rolled {
     pub len: usize,
     pub keys: Vec<ArrayRef>,
-    pub reduced: Vec<Vec<Reduced>>,
+    pub reduced: Vec<Arc<Vec<Reduced>>>,
 }
 
 impl Rollup {
     pub fn new(keys: Vec<Key>, reductions: Vec<(Input, Reduction)>) -> Self {
-        let reducers = reductions
-            .into_iter()
-            .map(|(input, reduction)| (input, Reducer::new(reduction)))
-            .collect();
-        Self { groups: Groups::new(keys.len()), keys, reducers, has_rows: false }
+        let (mut reducers, mut places) = (Vec::<(Input, Reducer)>::new(), Vec::new());
+        for (input, reduction) in reductions {
+            let is_same = |(known, reducer): &(Input, Reducer)| {
+                reducer.reduction == reduction
+                    && matches!((known, &input), (Input::Column(a), Input::Column(b)) if a == b)
+            };
+            places.push(reducers.iter().position(is_same).unwrap_or_else(|| {
+                reducers.push((input, Reducer::new(reduction)));
+                reducers.len() - 1
+            }));
+        }
+        Self { groups: Groups::new(keys.len()), keys, reducers, places, has_rows: false }
     }
 
     /// The columns of each key and then of each reducer.
@@ -213,12 +223,13 @@ impl Rollup {
             self.keys.iter().map(|key| file.root().schema.field(key.column).data_type()).collect();
         let take_reduced = |(_, reducer): &mut (_, Reducer)| {
             reducer.groups.resize_with(len, Reduced::default);
-            std::mem::take(&mut reducer.groups)
+            Arc::new(std::mem::take(&mut reducer.groups))
         };
+        let reduced = Vec::from_iter(self.reducers.iter_mut().map(take_reduced));
         Ok(Rolled {
             len,
             keys: groups.to_arrays(&types)?,
-            reduced: self.reducers.iter_mut().map(take_reduced).collect(),
+            reduced: self.places.iter().map(|&place| reduced[place].clone()).collect(),
         })
     }
 }

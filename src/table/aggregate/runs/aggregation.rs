@@ -18,7 +18,6 @@ use super::statistic::Statistic;
 use crate::array::plain::runs::Runs;
 use crate::table::aggregate::float_extreme::FloatExtreme;
 use crate::table::pushdown::translate::Expression;
-use crate::table::scan::formula::Formula;
 
 /// Groups are handed on at either limit, which bounds memory. The final stage merges repeats.
 const MOST_GROUPS: usize = 1 << 16;
@@ -116,7 +115,6 @@ impl Aggregation {
         schema: &Schema,
         is_tag: &[bool],
     ) -> Option<Self> {
-        expressions.iter().all(Formula::suits).then_some(())?;
         let (keys, mut rest) = expressions.split_at(partial.group_expr().expr().len());
         let mut measures = Vec::new();
         for (aggregate, filter) in partial.aggr_expr().iter().zip(partial.filter_expr()) {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, UInt32Array};
 use arrow::buffer::ScalarBuffer;
 use arrow::compute::take;
-use arrow::datatypes::{Field, Schema, SchemaRef};
+use arrow::datatypes::{Field, Schema};
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::error::Result;
 use datafusion::logical_expr::EmitTo;
@@ -15,10 +15,10 @@ use datafusion::physical_plan::aggregates::group_values::{GroupValues, new_group
 use datafusion::physical_plan::aggregates::order::GroupOrdering;
 use timepack_codecs::internal::NumberType;
 
-use super::value_numbers::ValueNumbers;
+use super::grouping::{Counted, Grouping};
+use super::known::{Known, pick};
 use crate::array::column::kind::{Kind, to_numbers};
-use crate::array::plain::dictionaries::join;
-use crate::array::plain::repeat::{fill, repeat, run_ends};
+use crate::array::plain::repeat::{repeat, run_ends};
 use crate::array::plain::runs::{Runs, SHORT_RUN, Values, ranges};
 use crate::array::reduce::reducer::Run;
 use crate::file::rollup::grid::Grid;
@@ -86,6 +86,32 @@ enum Found {
 }
 
 impl Found {
+    fn of_indexes(indexes: Vec<u32>, values: ArrayRef) -> Result<Self> {
+        let Some(ends) = run_ends(&indexes, indexes.len() / (4 * SHORT_RUN)) else {
+            return Ok(Self::Indexes(indexes, values));
+        };
+        let values = pick(&values, ends.iter().map(|end| indexes[end - 1] as usize))?;
+        Ok(Self::Runs(ends, values))
+    }
+
+    /// The value in each of the ascending `rows`.
+    fn at(&self, rows: &[usize]) -> Result<ArrayRef> {
+        match self {
+            Self::Runs(ends, values) => {
+                let mut run = 0;
+                let run_of = |&row: &usize| {
+                    run += ends[run..].iter().take_while(|&&end| end <= row).count();
+                    run
+                };
+                pick(values, rows.iter().map(run_of))
+            }
+            Self::Indexes(indexes, values) => {
+                pick(values, rows.iter().map(|&row| indexes[row] as usize))
+            }
+            Self::Rows(values) => pick(values, rows.iter().copied()),
+        }
+    }
+
     fn rows(&self) -> Result<ArrayRef> {
         Ok(match self {
             Self::Runs(ends, values) => repeat(values, ends)?,
@@ -97,98 +123,9 @@ impl Found {
     }
 }
 
-pub(super) enum Grouping {
-    Runs(Vec<Run>),
-    /// The group of each row.
-    Rows(Vec<usize>),
-}
-
-fn new_numbering(schema: SchemaRef) -> Result<Box<dyn GroupValues>> {
-    new_group_values(schema, &GroupOrdering::None)
-}
-
-fn pick(values: &dyn Array, indexes: impl IntoIterator<Item = usize>) -> Result<ArrayRef> {
-    Ok(take(
-        values,
-        &UInt32Array::from_iter_values(indexes.into_iter().map(|index| index as u32)),
-        None,
-    )?)
-}
-
-/// What a key of one number has given for each value so far.
-struct Known {
-    inputs: ValueNumbers,
-    /// For each input's number, an index into `results`. Null has its own, first.
-    indexes: Vec<u32>,
-    numbering: Box<dyn GroupValues>,
-    results: Option<ArrayRef>,
-}
-
-impl Known {
-    /// Evaluates the key for `inputs`, and gives the index of each result.
-    fn learn(&mut self, key: &Key, inputs: ArrayRef) -> Result<Vec<u32>> {
-        let (results, mut numbers) = (key.formula.of_values(inputs)?, Vec::new());
-        let mut next = self.numbering.len();
-        self.numbering.intern(std::slice::from_ref(&results), &mut numbers)?;
-        let mut firsts = vec![0; self.numbering.len() - next];
-        let new = numbers.iter().enumerate().rev().filter(|(_, number)| **number >= next);
-        new.for_each(|(row, number)| firsts[number - next] = row);
-        next = firsts.len();
-        if next > 0 {
-            let parts = self.results.take().into_iter().chain([pick(&results, firsts)?]);
-            self.results = Some(join(&parts.collect::<Vec<_>>())?);
-        }
-        Ok(numbers.into_iter().map(|number| number as u32).collect())
-    }
-
-    /// `None` once the column has shown too many values.
-    fn find(
-        &mut self,
-        key: &Key,
-        number_type: NumberType,
-        values: &ArrayRef,
-    ) -> Result<Option<Found>> {
-        let (bits, mut indexes) = (to_numbers(values), Vec::with_capacity(values.len()));
-        let (inputs, note) = (&mut self.inputs, |number| indexes.push(number));
-        let taken = match number_type.size() {
-            1 => inputs.number(bits.typed_data::<u8>().iter().map(|&bits| bits.into()), note),
-            2 => inputs.number(bits.typed_data::<u16>().iter().map(|&bits| bits.into()), note),
-            4 => inputs.number(bits.typed_data::<u32>().iter().map(|&bits| bits.into()), note),
-            _ => inputs.number(bits.typed_data::<u64>().iter().copied(), note),
-        };
-        if taken < values.len() {
-            return Ok(None);
-        }
-        // A null's slot holds some value, for which the key may fail, so results are learnt from rows.
-        indexes.iter_mut().for_each(|index| *index += 1);
-        if let Some(nulls) = values.nulls().filter(|nulls| nulls.null_count() > 0) {
-            (!nulls.inner()).set_indices().for_each(|row| indexes[row] = 0);
-        }
-        self.indexes.resize(self.inputs.values.len() + 1, u32::MAX);
-        let mut unknown = Vec::new();
-        for (row, &index) in indexes.iter().enumerate() {
-            if self.indexes[index as usize] == u32::MAX {
-                self.indexes[index as usize] = 0;
-                unknown.push(row);
-            }
-        }
-        if !unknown.is_empty() {
-            let learnt = self.learn(key, pick(values, unknown.iter().copied())?)?;
-            unknown
-                .iter()
-                .zip(learnt)
-                .for_each(|(&row, result)| self.indexes[indexes[row] as usize] = result);
-        }
-        indexes.iter_mut().for_each(|index| *index = self.indexes[*index as usize]);
-        let Some(results) = self.results.clone() else { return Ok(None) };
-        Ok(Some(match run_ends(&indexes, indexes.len() / SHORT_RUN) {
-            Some(ends) => {
-                let values = pick(&results, ends.iter().map(|end| indexes[end - 1] as usize))?;
-                Found::Runs(ends, values)
-            }
-            None => Found::Indexes(indexes, results),
-        }))
-    }
+fn new_numbering(keys: &[Key]) -> Result<Box<dyn GroupValues>> {
+    let schema = Schema::new(Vec::from_iter(keys.iter().map(|key| key.field.clone())));
+    new_group_values(Arc::new(schema), &GroupOrdering::None)
 }
 
 /// Where `times` pass from one cell of `grid` to another, unless they do so often.
@@ -209,28 +146,17 @@ fn cell_ends(grid: Grid, times: &dyn Array) -> Option<Vec<usize>> {
 /// The groups of one partition so far.
 pub(super) struct Groups {
     keys: Arc<[Key]>,
-    known: Vec<Option<Known>>,
+    known: Vec<Known>,
     /// `None` without keys.
     numbering: Option<Box<dyn GroupValues>>,
 }
 
 impl Groups {
     pub fn new(keys: Arc<[Key]>) -> Result<Self> {
-        let schema = |keys: &[Key]| {
-            Arc::new(Schema::new(Vec::from_iter(keys.iter().map(|key| key.field.clone()))))
-        };
-        let known = |key: &Key| {
-            let numbering = new_numbering(schema(std::slice::from_ref(key)))?;
-            Ok(Some(Known {
-                inputs: ValueNumbers::default(),
-                indexes: Vec::new(),
-                numbering,
-                results: None,
-            }))
-        };
+        let known = |key: &Key| new_numbering(std::slice::from_ref(key)).map(Known::new);
         Ok(Self {
             known: keys.iter().map(known).collect::<Result<_>>()?,
-            numbering: (!keys.is_empty()).then(|| new_numbering(schema(&keys))).transpose()?,
+            numbering: (!keys.is_empty()).then(|| new_numbering(&keys)).transpose()?,
             keys,
         })
     }
@@ -241,8 +167,8 @@ impl Groups {
 
     /// Each key's value in each group. The groups then start afresh.
     pub fn take(&mut self) -> Result<Vec<ArrayRef>> {
-        let ended = std::mem::replace(&mut self.numbering, Self::new(self.keys.clone())?.numbering);
-        ended.map_or(Ok(Vec::new()), |mut numbering| numbering.emit(EmitTo::All))
+        let Some(numbering) = &mut self.numbering else { return Ok(Vec::new()) };
+        std::mem::replace(numbering, new_numbering(&self.keys)?).emit(EmitTo::All)
     }
 
     fn find(&mut self, index: usize, runs: &Runs) -> Result<Found> {
@@ -257,10 +183,11 @@ impl Groups {
                         return Ok(Found::Runs(ends, key.formula.of_values(times)?));
                     }
                 }
-                (&Shape::Number(number_type), Some(known)) => {
-                    match known.find(key, number_type, values)? {
-                        Some(found) => return Ok(found),
-                        None => self.known[index] = None,
+                (&Shape::Number(number_type), known) => {
+                    if let Some((indexes, results)) =
+                        known.find(&key.formula, number_type, values)?
+                    {
+                        return Found::of_indexes(indexes, results);
                     }
                 }
                 _ => {}
@@ -280,6 +207,24 @@ impl Groups {
         Ok(groups)
     }
 
+    /// All keys but one are the same in each of the runs that end at `ends`. That one has `width` values.
+    fn count(&mut self, mut found: Vec<Found>, ends: Vec<usize>, width: usize) -> Result<Counted> {
+        let indexes = found.iter_mut().find_map(|key| match key {
+            Found::Indexes(indexes, _) => Some(std::mem::take(indexes)),
+            _ => None,
+        });
+        let mut counted = Counted::new(ends, indexes.unwrap_or_default(), width);
+        let filled = Vec::from_iter(counted.filled());
+        let rows = Vec::from_iter(filled.iter().map(|place| counted.ends[place / width] - 1));
+        let value = |key: &Found| match key {
+            Found::Indexes(_, values) => pick(values, filled.iter().map(|place| place % width)),
+            other => other.at(&rows),
+        };
+        let groups = self.number(&found.iter().map(value).collect::<Result<Vec<_>>>()?)?;
+        filled.into_iter().zip(groups).for_each(|(place, group)| counted.groups[place] = group);
+        Ok(counted)
+    }
+
     pub fn assign(&mut self, runs: &Runs) -> Result<Grouping> {
         if self.keys.is_empty() {
             return Ok(Grouping::Runs(vec![Run { group: 0, values: 0..runs.len() }]));
@@ -296,29 +241,15 @@ impl Groups {
         ends.sort();
         ends.dedup();
         // One row stands for each set of rows that share all their keys.
-        let at = |rows: &[usize]| {
-            let value = |key: &Found| match key {
-                Found::Runs(own, values) => {
-                    let mut run = 0;
-                    pick(
-                        values,
-                        rows.iter().map(|&row| {
-                            run += own[run..].iter().take_while(|&&end| end <= row).count();
-                            run
-                        }),
-                    )
-                }
-                Found::Indexes(indexes, values) => {
-                    pick(values, rows.iter().map(|&row| indexes[row] as usize))
-                }
-                Found::Rows(values) => pick(values, rows.iter().copied()),
-            };
-            found.iter().map(value).collect::<Result<Vec<_>>>()
-        };
+        let at = |rows: &[usize]| found.iter().map(|key| key.at(rows)).collect::<Result<Vec<_>>>();
         match varying[..] {
             [] => {
                 let groups = self.number(&at(&Vec::from_iter(ends.iter().map(|end| end - 1)))?)?;
-                Ok(as_runs(groups, &ends))
+                Ok(Grouping::of_runs(groups, &ends))
+            }
+            [Found::Indexes(_, values)] if ends.len() * values.len() * SHORT_RUN <= runs.len() => {
+                let width = values.len();
+                self.count(found, ends, width).map(Grouping::Counted)
             }
             [Found::Indexes(indexes, values)] => {
                 let (firsts, mut sets) = distinct_within(&ends, indexes, values.len());
@@ -330,20 +261,6 @@ impl Groups {
                 self.number(&found.iter().map(Found::rows).collect::<Result<Vec<_>>>()?)?,
             )),
         }
-    }
-}
-
-fn as_runs(groups: Vec<usize>, ends: &[usize]) -> Grouping {
-    let mut runs: Vec<Run> = Vec::new();
-    for (&group, rows) in groups.iter().zip(ranges(ends)) {
-        match runs.last_mut() {
-            Some(last) if last.group == group => last.values.end = rows.end,
-            _ => runs.push(Run { group, values: rows }),
-        }
-    }
-    match runs.len() * SHORT_RUN <= ends[ends.len() - 1] || runs.len() == 1 {
-        true => Grouping::Runs(runs),
-        false => Grouping::Rows(fill(groups, ends)),
     }
 }
 

@@ -15,11 +15,10 @@ use datafusion::functions_aggregate::sum::Sum;
 use datafusion::logical_expr::{Accumulator, EmitTo, GroupsAccumulator};
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 
-use super::keys::Grouping;
+use super::grouping::Grouping;
 use super::statistic::Statistic;
 use super::summaries::RunAccumulator;
 use crate::array::column::kind::Kind;
-use crate::array::plain::repeat::fill;
 use crate::array::plain::runs::{Runs, Values, truths_of};
 use crate::array::reduce::reducer::{Reduction, Run};
 use crate::file::rollup::reduce_runs;
@@ -131,7 +130,17 @@ impl Measure {
         }
         if let (Some(shortcut), Grouping::Runs(runs)) = (self.shortcut, grouping) {
             let states = self.states_of_runs(shortcut, &inputs[0], &rows.ends, runs, wanted)?;
-            return tally.merge(&states, runs, total);
+            return tally.merge(&states, &Vec::from_iter(runs.iter().map(|run| run.group)), total);
+        }
+        if let (Some(Shortcut::Count), Grouping::Counted(counted), None) =
+            (self.shortcut, grouping, &wanted)
+            && inputs[0].array().logical_null_count() == 0
+        {
+            let counts = Int64Array::from_iter_values(
+                counted.filled().map(|own| counted.counts[own].into()),
+            );
+            let groups = Vec::from_iter(counted.filled().map(|own| counted.groups[own]));
+            return tally.merge(&[Arc::new(counts)], &groups, total);
         }
         let inputs: Vec<ArrayRef> =
             inputs.iter().map(|input| input.rows(&rows.ends)).collect::<Result<_, _>>()?;
@@ -180,14 +189,12 @@ impl Tally {
         }
     }
 
-    /// Merges a state for each of `runs`.
-    fn merge(&mut self, states: &[ArrayRef], runs: &[Run], total: usize) -> Result<()> {
+    /// Merges a state into each of `groups`.
+    fn merge(&mut self, states: &[ArrayRef], groups: &[usize], total: usize) -> Result<()> {
         match self.together() {
-            Ok(all) => {
-                all.merge_batch(states, &Vec::from_iter(runs.iter().map(|run| run.group)), total)
-            }
-            Err(each) => runs.iter().enumerate().try_for_each(|(index, run)| {
-                each[run.group]
+            Ok(all) => all.merge_batch(states, groups, total),
+            Err(each) => groups.iter().enumerate().try_for_each(|(index, &group)| {
+                each[group]
                     .merge_batch(&Vec::from_iter(states.iter().map(|state| state.slice(index, 1))))
             }),
         }
@@ -206,20 +213,10 @@ impl Tally {
         }
         let wanted = wanted.map(|wanted| BooleanArray::new(wanted, None));
         match (self.together(), grouping) {
-            (Ok(all), Grouping::Rows(groups)) => {
-                all.update_batch(&inputs, groups, wanted.as_ref(), total)
-            }
-            (Ok(all), Grouping::Runs(runs)) => {
-                let ends = Vec::from_iter(runs.iter().map(|run| run.values.end));
-                all.update_batch(
-                    &inputs,
-                    &fill(runs.iter().map(|run| run.group), &ends),
-                    wanted.as_ref(),
-                    total,
-                )
-            }
+            (Ok(all), _) => all.update_batch(&inputs, &grouping.rows(), wanted.as_ref(), total),
             (Err(each), Grouping::Runs(runs)) => update_each(each, &inputs, runs, wanted.as_ref()),
-            (Err(each), Grouping::Rows(groups)) => {
+            (Err(each), _) => {
+                let groups = grouping.rows();
                 let mut order = Vec::from_iter((0..groups.len() as u32).filter(|&row| {
                     wanted.as_ref().is_none_or(|wanted| wanted.value(row as usize))
                 }));

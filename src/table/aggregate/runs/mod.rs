@@ -5,13 +5,15 @@
 //! stand in for functions whose own states are inexact or large.
 
 mod aggregation;
+mod grouping;
 mod keys;
+mod known;
 mod measures;
 mod moments;
 mod percentiles;
+mod slots;
 mod statistic;
 mod summaries;
-mod value_numbers;
 
 pub(in crate::table) use aggregation::{Aggregation, Rewritten};
 #[cfg(feature = "cluster")]

@@ -2,8 +2,8 @@
 
 use timepack_codecs::Number;
 
+use super::slots::{MOST_SLOTS, Slots};
 use super::summaries::Summary;
-use super::value_numbers::ValueNumbers;
 
 /// A group's values are counted whenever it has gathered this many.
 const COUNTED_EVERY: usize = 1 << 18;
@@ -25,16 +25,21 @@ pub(super) struct Percentile {
     is_worth_counting: bool,
 }
 
-/// The distinct `keys` with their counts, unless most are distinct.
+/// `keys` with their counts, unless that would not halve them.
 fn count(keys: &[u64]) -> Option<Vec<[u64; 2]>> {
-    let (mut numbers, mut counts) = (ValueNumbers::default(), Vec::new());
-    let tally = |number: u32| match counts.get_mut(number as usize) {
-        Some(count) => *count += 1,
-        None => counts.push(1),
-    };
-    let is_whole = numbers.number(keys.iter().copied(), tally) == keys.len();
-    let pairs = numbers.values.into_iter().zip(counts).map(<[u64; 2]>::from);
-    (is_whole && 2 * pairs.len() < keys.len()).then(|| pairs.collect())
+    let mut tallies = vec![[0u64; 2]; (keys.len() / 4).next_power_of_two().min(MOST_SLOTS)];
+    let (slots, mut pairs) = (Slots::new::<f64>(keys.iter().copied(), tallies.len()), Vec::new());
+    for &key in keys {
+        let tally = &mut tallies[slots.of::<f64>(key)];
+        // Not `&&`: a branch on a slot's first use could not be predicted.
+        if (tally[0] != key) & (tally[1] > 0) {
+            pairs.push(std::mem::take(tally));
+            (2 * pairs.len() < keys.len()).then_some(())?;
+        }
+        *tally = [key, tally[1] + 1];
+    }
+    pairs.extend(tallies.into_iter().filter(|tally| tally[1] > 0));
+    (2 * pairs.len() < keys.len()).then_some(pairs)
 }
 
 /// The key that has `rank` values before it. `pairs` are reordered.
@@ -74,6 +79,12 @@ impl Percentile {
 
 impl Summary for Percentile {
     fn add(&mut self, values: &[f64], _: &[f64]) {
+        // Doubling would copy a long group's values twice over.
+        if self.single.capacity() - self.single.len() < values.len()
+            && self.single.len() < COUNTED_EVERY
+        {
+            self.single.reserve(values.len() + 3 * self.single.len());
+        }
         self.single.extend(values.iter().map(|value| value.to_key()));
         if self.is_worth_counting && self.single.len() >= COUNTED_EVERY {
             self.compact();
