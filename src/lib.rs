@@ -3,7 +3,7 @@
 //! - [`FileWriter`] and [`Writer`] compress record batches into a file.
 //! - [`Reader`] and [`AsyncReader`] read columns, row ranges and [`Predicate`]s from one.
 //! - [`EncodedArray`] is one compressed column in memory.
-//! - `install` teaches a DataFusion session to query and write the files in SQL.
+//! - `install` teaches a DataFusion session to query and write the files in SQL, and `sql` adds `ASOF JOIN`.
 //!
 //! ```
 //! use std::sync::Arc;
@@ -61,7 +61,7 @@ pub use file::write::writer::{FileWriter, Writer, Written};
 #[cfg(feature = "cluster")]
 pub use table::cluster;
 #[cfg(feature = "datafusion")]
-pub use table::{BucketFunction, TimepackTable, install};
+pub use table::{BucketFunction, TimepackTable, install, sql};
 pub use timepack_codecs::Level;
 
 /// What the command, the SQL functions and the Python package share with this crate. Not part of the supported API.
@@ -101,7 +101,9 @@ pub mod internal {
     #[cfg(feature = "cluster")]
     pub use crate::table::cluster::table_names::is_in_files;
     #[cfg(feature = "datafusion")]
-    pub use crate::table::guards::from_first::parse_sql;
+    pub use crate::table::series::functions::{Filling, OverTime};
+    #[cfg(feature = "datafusion")]
+    pub use crate::table::statement::{Prepared, Started, parse_sql};
     #[cfg(feature = "datafusion")]
     pub use crate::table::write::compact::compact;
     #[cfg(feature = "datafusion")]

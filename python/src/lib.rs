@@ -7,6 +7,7 @@ mod labels;
 mod options;
 mod provider;
 mod read;
+mod sql;
 mod whole_table;
 mod write;
 
@@ -23,7 +24,8 @@ mod _timepack {
         columns::{Column, encode, expression_tokens},
         errors::{DamagedError, FormatError, NeedsUpgradeError},
         labels::{forget_range_index, range_index_as_column},
-        read::{Batches, File, Table, sql},
+        read::{Batches, File, Table},
+        sql::run_sql,
         write::Writer,
     };
 

@@ -1,4 +1,4 @@
-//! Reading tables and running SQL.
+//! Reading files and tables.
 
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
@@ -16,11 +16,10 @@ use futures::{StreamExt, TryStreamExt, stream};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
-use timepack::internal::parse_sql;
 use timepack::internal::{stored_schema, without_range_index};
 use timepack::{ReadOptions, Reader, TimepackTable};
 
-use crate::engine::{Engine, spawn};
+use crate::engine::Engine;
 use crate::errors::raise;
 use crate::provider;
 use crate::whole_table::settle;
@@ -180,24 +179,4 @@ impl Table {
     ) -> PyResult<Bound<'py, PyCapsule>> {
         provider::export(self.0.clone(), session)
     }
-}
-
-/// Runs the statements of `script`, and gives the rows of the last.
-#[pyfunction]
-pub fn sql(
-    py: Python,
-    script: String,
-) -> PyResult<(PyArrowType<Schema>, Vec<PyArrowType<RecordBatch>>)> {
-    let engine = Engine::get()?;
-    let run = async move {
-        let mut result = (Arc::new(Schema::empty()), Vec::new());
-        for statement in parse_sql(&script)? {
-            let plan = engine.sql.state().statement_to_plan(statement).await?;
-            let rows = engine.sql.execute_logical_plan(plan).await?.execute_stream().await?;
-            result = (rows.schema(), rows.try_collect::<Vec<_>>().await?);
-        }
-        Ok(result)
-    };
-    let (schema, batches) = engine.wait(py, spawn(&engine.runtime, run))?;
-    Ok((PyArrowType(schema.as_ref().clone()), batches.into_iter().map(PyArrowType).collect()))
 }

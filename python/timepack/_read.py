@@ -65,8 +65,7 @@ def sql(query: str) -> pa.Table:
 
     A quoted path is a table. Tables, views and settings last as long as the process.
     """
-    schema, batches = _timepack.sql(query)
-    return pa.Table.from_batches(batches, batches[0].schema if batches else schema)
+    return _timepack.sql(query).read_all()
 
 
 class TableProvider(Protocol):

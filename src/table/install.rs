@@ -5,19 +5,24 @@ use std::sync::Arc;
 use datafusion::catalog::DynamicFileCatalog;
 use datafusion::error::Result;
 use datafusion::execution::SessionStateBuilder;
+use datafusion::optimizer::OptimizerRule;
+use datafusion::optimizer::push_down_filter::PushDownFilter;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::ensure_requirements::EnsureRequirements;
 use datafusion::physical_optimizer::filter_pushdown::FilterPushdown;
 use datafusion::prelude::SessionContext;
 
 use super::catalog::{copy_target, factory, format};
-use super::{aggregate, guards, series};
+use super::series::as_of::{AsOfSyntax, FilterAsOf, PlanAsOf, RecogniseAsOf};
+use super::series::plan::{KeepSmallQueriesWhole, UseSeries};
+use super::statement::Planner;
+use super::{aggregate, guards};
 
 /// Teaches a session timepack: `SELECT` from a quoted path, `CREATE EXTERNAL TABLE ... STORED AS
 /// TIMEPACK`, `COPY` and `INSERT`.
 ///
 /// Whoever can run SQL in the session can then read any timepack file that the process can. If you
-/// also call `enable_url_table`, call it afterwards.
+/// also call `enable_url_table`, call it afterwards. If you set a query planner of your own, set it first.
 ///
 /// It also guards all of the session's queries against faults of DataFusion 55 that give wrong
 /// answers. For one of them it turns off
@@ -55,16 +60,28 @@ pub fn install(session: &SessionContext) -> Result<()> {
             rules.iter().position(|rule| rule.name() == FilterPushdown::new().name())
         {
             rules.insert(pushdown + 1, Arc::new(aggregate::PushAggregates));
-            rules.insert(pushdown + 2, Arc::new(series::UseSeries));
+            rules.insert(pushdown + 2, Arc::new(UseSeries));
         }
         for rule in rules.iter_mut().filter(|rule| rule.name() == EnsureRequirements::new().name())
         {
-            *rule = Arc::new(series::KeepSmallQueriesWhole(rule.clone()));
+            *rule = Arc::new(KeepSmallQueriesWhole(rule.clone()));
         }
-        let rebuilt = SessionStateBuilder::new_from_existing(state.clone())
-            .with_session_id(state.session_id().to_owned());
-        *state = rebuilt.with_physical_optimizer_rules(rules).build();
+        rules.insert(0, Arc::new(PlanAsOf));
+        let mut optimizers = state.optimizers().to_vec();
+        let pushdown =
+            optimizers.iter().position(|rule| rule.name() == PushDownFilter::new().name());
+        optimizers.insert(pushdown.unwrap_or(0), Arc::new(FilterAsOf));
+        *state = SessionStateBuilder::new_from_existing(state.clone())
+            .with_session_id(state.session_id().to_owned())
+            .with_relation_planners([state.relation_planners(), &[Arc::new(AsOfSyntax)]].concat())
+            .with_optimizer_rules(optimizers)
+            .with_physical_optimizer_rules(rules)
+            .with_query_planner(Arc::new(Planner::around(state.query_planner().clone())))
+            .build();
     }
     guards::guard(&mut state);
+    if !is_installed {
+        state.add_analyzer_rule(Arc::new(RecogniseAsOf));
+    }
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! Everything that needs DataFusion. May import `folder`, `file` and `array`.
 //!
 //! From the bottom up: `pushdown`, `guards` and `cloud`; `scan`; `aggregate` and `write`; `series` and `catalog`;
-//! `install`; and `cluster`.
+//! `statement`; `install`; and `cluster`.
 
 pub(crate) mod aggregate;
 pub(crate) mod catalog;
@@ -13,7 +13,8 @@ pub(crate) mod guards;
 pub(crate) mod install;
 pub(crate) mod pushdown;
 pub(crate) mod scan;
-mod series;
+pub(crate) mod series;
+pub(crate) mod statement;
 pub(crate) mod write;
 
 use datafusion::error::DataFusionError;
@@ -21,6 +22,7 @@ use datafusion::error::DataFusionError;
 pub use aggregate::BucketFunction;
 pub use catalog::provider::TimepackTable;
 pub use install::install;
+pub use statement::sql;
 
 impl From<crate::Error> for DataFusionError {
     fn from(error: crate::Error) -> Self {

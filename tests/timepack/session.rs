@@ -96,7 +96,11 @@ impl Session {
     }
 
     pub async fn try_run(&self, sql: &str) -> Result<Ran> {
-        let plan = self.context.sql(sql).await?.create_physical_plan().await?;
+        let rows = match sql.contains("ASOF") {
+            true => timepack::sql(&self.context, sql).await?,
+            false => self.context.sql(sql).await?,
+        };
+        let plan = rows.create_physical_plan().await?;
         let batches = collect(plan.clone(), self.context.task_ctx()).await?;
         Ok(Ran { rows: batches.iter().flat_map(to_rows).collect(), batches, plan })
     }

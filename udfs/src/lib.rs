@@ -1,6 +1,6 @@
 //! DataFusion functions for time series and for timepack's encoded columns.
 //!
-//! They work on any table, and their results do not depend on how it is partitioned or ordered.
+//! They work on any table, and only their rounding depends on how it is partitioned or ordered.
 //! `docs/functions.md` describes each.
 //!
 //! ```
@@ -29,7 +29,7 @@ use datafusion::prelude::SessionContext;
 use timepack::BucketFunction;
 
 use chunks::{Access, Encode, ListChunks, Reading};
-use series::{Interpolate, Locf, Lttb, Measure, Summarise, TimeBucket};
+use series::{Buckets, FillGaps, Interpolate, Locf, Lttb, Measure, Summarise, TimeBucket};
 
 /// Registers every function in `session`, in place of any that has the same name.
 ///
@@ -45,11 +45,16 @@ pub fn install(session: &SessionContext) -> Result<()> {
     state.register_udtf(ListChunks::NAME, Arc::new(ListChunks));
 
     state.register_udf(Arc::new(TimeBucket::new().into_udf()))?;
+    state.register_udf(Arc::new(TimeBucket::filling_gaps().into()))?;
+    state.register_udf(Arc::new(Buckets::new().into()))?;
+    if state.analyzer().rules.iter().all(|rule| rule.name() != FillGaps::NAME) {
+        state.add_analyzer_rule(Arc::new(FillGaps));
+    }
     for measure in Measure::ALL {
-        state.register_udaf(Arc::new(Summarise::new(measure).into()))?;
+        state.register_udaf(Arc::new(Summarise::function(measure).into()))?;
     }
     state.register_udaf(Arc::new(Lttb::new().into()))?;
-    state.register_udwf(Arc::new(Locf::new().into()))?;
-    state.register_udwf(Arc::new(Interpolate::new().into()))?;
+    state.register_udwf(Arc::new(Locf::function().into()))?;
+    state.register_udwf(Arc::new(Interpolate::function().into()))?;
     Ok(())
 }

@@ -115,6 +115,11 @@ fn queries_give_the_answers_of_one_process_and_share_the_work() {
         "SELECT count(*), count(temp), min(host) FROM fleet",
         "SELECT count(*) FROM fleet a JOIN fleet b ON a.net_bytes = b.fan_rpm WHERE a.cpu > 99 AND b.mem = 0",
         "SELECT timepack_len(timepack_encode(cpu ORDER BY ts)) FROM fleet WHERE host = 'host_017'",
+        "SELECT a.host, count(b.ts), sum(b.cpu) FROM (SELECT * FROM fleet WHERE cpu > 99) a ASOF JOIN (SELECT * FROM fleet WHERE mem < 1) b MATCH_CONDITION (a.ts > b.ts) USING (host) GROUP BY 1 ORDER BY 1",
+        "SELECT n, cpu FROM (VALUES (7.5), (900000.5)) v(n) ASOF JOIN 'fleet.timepack' MATCH_CONDITION (n <= net_bytes) ORDER BY n",
+        "SELECT region, time_bucket_gapfill(INTERVAL '1 hour', ts) AS h, count(*), locf(max(cpu)) FROM fleet WHERE fan_rpm < 2 GROUP BY 1, 2 ORDER BY 1, 2",
+        "SELECT time_bucket_gapfill(INTERVAL '1 day', ts) AS d, max(cpu) FROM 'fleet.timepack' WHERE ts BETWEEN '2025-12-30' AND '2026-01-02' GROUP BY d ORDER BY d",
+        "SELECT host, round(counter_rate(net_bytes, ts), 6) FROM fleet GROUP BY host ORDER BY host",
         // Names with dots.
         "SELECT host, max(cpu) FROM 'fleet.timepack' WHERE cpu + 1 > 2 GROUP BY host ORDER BY host",
         "SELECT * FROM './fleet.timepack' WHERE net_bytes = (SELECT max(fan_rpm) FROM 'fleet.timepack')",

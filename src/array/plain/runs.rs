@@ -3,7 +3,9 @@
 
 use std::ops::Range;
 
-use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, UInt32Array};
+use arrow::array::{
+    Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, RecordBatch, UInt32Array,
+};
 use arrow::buffer::BooleanBuffer;
 use arrow::compute::{FilterBuilder, cast, filter, take};
 use arrow::datatypes::DataType;
@@ -65,6 +67,20 @@ pub(crate) fn ranges(ends: &[usize]) -> impl Iterator<Item = Range<usize>> {
 }
 
 impl Runs {
+    /// One run of `len` rows, at least one, with a value in each of `columns` for each.
+    pub fn of_rows(len: usize, columns: Vec<ArrayRef>) -> Self {
+        Self {
+            ends: vec![len],
+            series: vec![0],
+            columns: columns.into_iter().map(Values::PerRow).collect(),
+        }
+    }
+
+    /// `None` if `batch` is empty.
+    pub fn of_batch(batch: &RecordBatch) -> Option<Self> {
+        (batch.num_rows() > 0).then(|| Self::of_rows(batch.num_rows(), batch.columns().to_vec()))
+    }
+
     pub fn len(&self) -> usize {
         self.ends.last().copied().unwrap_or(0)
     }
@@ -104,6 +120,49 @@ impl Runs {
                 |array| Ok(array.slice(rows.start, rows.len())),
             )?,
             series: self.series[runs].to_vec(),
+        })
+    }
+
+    /// The same rows, with runs that end at the ascending `cuts` too.
+    pub fn cut_at(self, cuts: &[usize]) -> Result<Self> {
+        let mut ends = [&self.ends, cuts].concat();
+        ends.sort();
+        ends.dedup();
+        if ends.len() == self.ends.len() {
+            return Ok(self);
+        }
+        let runs =
+            ends.iter().map(|end| self.ends.partition_point(|own| own < end) as u32).collect();
+        self.of_runs(runs, ends, |array| Ok(array.clone()))
+    }
+
+    /// Some `rows`, which ascend, may repeat, and are at least one.
+    pub fn take(&self, rows: Vec<u32>) -> Result<Self> {
+        let (mut ends, mut runs) = (Vec::new(), Vec::new());
+        for (run, &end) in self.ends.iter().enumerate() {
+            let taken = rows.partition_point(|&row| (row as usize) < end);
+            if taken > ends.last().copied().unwrap_or(0) {
+                ends.push(taken);
+                runs.push(run as u32);
+            }
+        }
+        let rows = UInt32Array::from(rows);
+        self.of_runs(runs, ends, |array| Ok(take(array, &rows, None)?))
+    }
+
+    /// Runs that end at `ends`, each a part of one of these `runs`.
+    fn of_runs(
+        &self,
+        runs: Vec<u32>,
+        ends: Vec<usize>,
+        per_row: impl Fn(&ArrayRef) -> Result<ArrayRef>,
+    ) -> Result<Self> {
+        let series = runs.iter().map(|&run| self.series[run as usize]).collect();
+        let runs = UInt32Array::from(runs);
+        Ok(Self {
+            ends,
+            series,
+            columns: self.map(|array| Ok(take(array, &runs, None)?), per_row)?,
         })
     }
 

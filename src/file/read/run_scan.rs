@@ -1,5 +1,6 @@
 //! Decoding selected rows into [`Runs`], in which a tag is read once for each stretch that it lasts.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{BooleanArray, BooleanBufferBuilder};
@@ -9,13 +10,15 @@ use timepack_codecs::internal::Mask;
 use super::candidate::Candidate;
 use super::scan::Scan;
 use super::selector::Selector;
-use crate::Result;
 use crate::array::chunk::open::Chunk;
+use crate::array::column::kind::keys_of;
 use crate::array::column::selection::PageRows;
+use crate::array::column::stats::Bounds;
 use crate::array::filter::condition::Condition;
 use crate::array::filter::evaluation::{Chunks, Doubts};
 use crate::array::plain::repeat::run_ends;
 use crate::array::plain::runs::{Runs, SHORT_RUN, Values};
+use crate::{Error, Result};
 
 /// Enough to spread the cost of each step of a query, and little enough for the CPU's cache.
 pub(crate) const RUN_BATCH_ROWS: usize = 1 << 15;
@@ -38,31 +41,44 @@ pub(crate) struct PlacedRuns {
     /// The first row of their chunk.
     pub chunk_start: u64,
     pub pages: Vec<PageRows>,
+    /// One for each run, if they were asked for.
+    pub spans: Vec<Span>,
+}
+
+/// How far a run reaches, in rows and in a column that ascends within it and has no nulls there.
+pub(crate) struct Span {
+    pub page: usize,
+    /// From its first row in the page to its last.
+    pub rows: Range<usize>,
+    /// The keys of the column's first and last value.
+    pub keys: [u64; 2],
 }
 
 pub(crate) struct RunScan {
     pub scan: Scan,
     columns: Vec<(usize, Role)>,
     masks: Vec<Condition>,
+    spans_of: Option<usize>,
 }
 
 impl RunScan {
     /// Gives `columns`, and then for each of `masks` whether a row passes it. `selector` must have
-    /// been told of the columns of both.
+    /// been told of the columns of both, and of the one to give the `spans_of`.
     pub fn new(
         selector: Selector,
         columns: Vec<(usize, Role)>,
         masks: Vec<Condition>,
+        spans_of: Option<usize>,
     ) -> Result<Self> {
         let mut loaded: Vec<usize> = columns.iter().map(|column| column.0).collect();
-        loaded.extend(masks.iter().flat_map(Condition::columns));
+        loaded.extend(masks.iter().flat_map(Condition::columns).chain(spans_of));
         loaded.sort_unstable();
         loaded.dedup();
-        Ok(Self { scan: Scan::new(selector, loaded, RUN_BATCH_ROWS)?, columns, masks })
+        Ok(Self { scan: Scan::new(selector, loaded, RUN_BATCH_ROWS)?, columns, masks, spans_of })
     }
 
     pub async fn next_runs(&mut self) -> Result<Option<PlacedRuns>> {
-        let (columns, masks) = (&self.columns, &self.masks);
+        let (columns, masks, spans_of) = (&self.columns, &self.masks, self.spans_of);
         let read = |candidate: &Candidate, pages: Vec<PageRows>, workspace: &mut Workspace| {
             let mut runs = read_runs(candidate, columns, &pages, workspace)?;
             for mask in masks {
@@ -70,7 +86,12 @@ impl RunScan {
                     Doubts::new(mask, pages.clone(), candidate).resolve(candidate, workspace)?;
                 runs.columns.push(Values::PerRow(Arc::new(among(&passing, &pages))));
             }
-            Ok(PlacedRuns { runs, chunk_start: candidate.rows.start, pages })
+            let spans = spans_of.map(|column| {
+                spans(candidate.chunk(column)?, &runs.ends, &pages, workspace)
+                    .map_err(|error| candidate.locate(column, error))
+            });
+            let spans = spans.transpose()?.unwrap_or_default();
+            Ok(PlacedRuns { runs, chunk_start: candidate.rows.start, pages, spans })
         };
         self.scan.next_pages(read).await
     }
@@ -111,6 +132,52 @@ fn read_runs(
     };
     let columns = columns.iter().zip(is_per_run).map(read).collect::<Result<_>>()?;
     Ok(Runs { series: vec![0; ends.len()], ends, columns })
+}
+
+/// The spans of the runs that end at `ends`. A page that is one run is not read.
+fn spans(
+    chunk: &Chunk,
+    ends: &[usize],
+    pages: &[PageRows],
+    workspace: &mut Workspace,
+) -> Result<Vec<Span>> {
+    let number_type = chunk.directory.layout.page_number_type();
+    let number_type =
+        number_type.ok_or_else(|| Error::damaged("the index misdescribes a chunk"))?;
+    let (mut spans, mut offset) = (Vec::with_capacity(ends.len()), 0);
+    for selected in pages {
+        let (page, stats) = (selected.page, &chunk.directory.stats[selected.page]);
+        let own = &ends[spans.len()..ends.partition_point(|&end| end <= offset + selected.count)];
+        match (own, &stats.bounds) {
+            ([_], &Bounds::Keys(first, last)) if selected.count as u64 == stats.rows => {
+                spans.push(Span { page, rows: 0..selected.count, keys: [first, last] })
+            }
+            _ => {
+                let (mut among, mut start) = (Mask::EMPTY, 0);
+                for end in own.iter().map(|end| end - offset) {
+                    [std::mem::replace(&mut start, end), end - 1]
+                        .into_iter()
+                        .for_each(|row| among.set(row, true));
+                }
+                let edges = PageRows::new(page, among.spread(&selected.rows));
+                let keys =
+                    keys_of(&chunk.read_numbers(edges.as_slice(), workspace)?.0, number_type);
+                let rows = Vec::from_iter(edges.iter().flat_map(|edges| edges.rows.positions()));
+                start = 0;
+                for end in own.iter().map(|end| end - offset) {
+                    let [first, last] =
+                        [std::mem::replace(&mut start, end), end - 1].map(|row| among.rank(row));
+                    spans.push(Span {
+                        page,
+                        rows: rows[first]..rows[last] + 1,
+                        keys: [keys[first], keys[last]],
+                    });
+                }
+            }
+        }
+        offset += selected.count;
+    }
+    Ok(spans)
 }
 
 /// Where a column changes, as an index into `pages` and one among that page's selected rows. `None`

@@ -28,6 +28,7 @@ use crate::folder::replaced::find_replaced;
 use crate::folder::schema;
 use crate::folder::write::layout::Destination;
 use crate::table::guards::is_guarded;
+use crate::table::pushdown::translate::Expression;
 use crate::table::scan::files::Files;
 use crate::table::scan::partition_values::{partitioned_file, prune_partitions};
 use crate::table::scan::request::TimepackSource;
@@ -130,10 +131,77 @@ impl TimepackTable {
         }))
     }
 
+    /// The scan of the rows that pass the `exact` filters, which are on all of the table's columns.
+    pub(in crate::table) async fn plan_scan(
+        &self,
+        session: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        filters: &[Expr],
+        exact: Vec<Expression>,
+        limit: Option<usize>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let (files, listed) = list_all(session.runtime_env(), &self.locations).await?;
+        if listed.is_empty() && self.locations.iter().any(Location::names_one_file) {
+            return Err(not_found(&self.locations[0]).into());
+        }
+        let columns = self.schema.table_partition_cols();
+        let mut parts: Vec<PartitionedFile> = listed
+            .into_iter()
+            .map(|listed| partitioned_file(columns, listed))
+            .collect::<Result<_>>()?;
+        prune_partitions(columns, session, &mut parts, filters)?;
+        let schema = self.schema.table_schema();
+        let projection =
+            projection.cloned().unwrap_or_else(|| (0..schema.fields().len()).collect());
+        if parts.is_empty() {
+            return Ok(Arc::new(EmptyExec::new(Arc::new(schema.project(&projection)?))));
+        }
+
+        let objects: Vec<_> = parts.iter().map(|part| part.object_meta.clone()).collect();
+        let opened = files.open_all(&objects).await?;
+        let is_replaced = find_replaced(&objects, &opened);
+        let live = parts.into_iter().zip(opened).zip(is_replaced).filter(|file| !file.1);
+        let (parts, opened): (Vec<_>, Vec<_>) = live.map(|file| file.0).unzip();
+        let stored = self.schema.file_schema();
+        for (part, file) in parts.iter().zip(&opened) {
+            partition_columns::check_stored(&part.object_meta, file, stored)?;
+            if !self.is_declared {
+                schema::check_fits(file, stored)?;
+            }
+        }
+        let statistics = statistics::statistics(
+            &opened,
+            schema,
+            projection.iter().copied().filter(|&column| column < stored.fields().len()),
+        );
+        let partitions = session.config().target_partitions();
+        let order = statistics::shared_order(&opened, stored)
+            .filter(|_| is_guarded(session) && parts.len() <= partitions.max(MOST_ORDERED_FILES));
+        let parts: Vec<_> =
+            parts.into_iter().zip(opened).map(|(part, file)| part.with_extension(file)).collect();
+        let groups = if order.is_some() { parts.len() } else { partitions };
+
+        let config = FileScanConfigBuilder::new(
+            store_url(&self.locations[0])?,
+            Arc::new(self.source(session, filters, exact)),
+        )
+        .with_file_groups(FileGroup::new(parts).split_files(groups))
+        .with_statistics(statistics)
+        .with_output_ordering(order.into_iter().collect())
+        .with_projection_indices(Some(projection))?
+        .with_limit(limit.filter(|_| filters.is_empty()));
+        Ok(DataSourceExec::from_data_source(config.build()))
+    }
+
     /// A session without guards gets only the pruning that `filters` allow.
-    fn source(&self, session: &dyn Session, filters: &[Expr]) -> TimepackSource {
+    fn source(
+        &self,
+        session: &dyn Session,
+        filters: &[Expr],
+        exact: Vec<Expression>,
+    ) -> TimepackSource {
         let mut source = TimepackSource::new(self.schema.clone());
-        source.takes_filters = is_guarded(session);
+        (source.takes_filters, source.filters.exact) = (is_guarded(session), exact);
         if !source.takes_filters
             && let Ok(schema) = DFSchema::try_from(self.schema())
         {
@@ -197,57 +265,7 @@ impl TableProvider for TimepackTable {
         filters: &[Expr],
         limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        let (files, listed) = list_all(session.runtime_env(), &self.locations).await?;
-        if listed.is_empty() && self.locations.iter().any(Location::names_one_file) {
-            return Err(not_found(&self.locations[0]).into());
-        }
-        let columns = self.schema.table_partition_cols();
-        let mut parts: Vec<PartitionedFile> = listed
-            .into_iter()
-            .map(|listed| partitioned_file(columns, listed))
-            .collect::<Result<_>>()?;
-        prune_partitions(columns, session, &mut parts, filters)?;
-        let schema = self.schema.table_schema();
-        let projection =
-            projection.cloned().unwrap_or_else(|| (0..schema.fields().len()).collect());
-        if parts.is_empty() {
-            return Ok(Arc::new(EmptyExec::new(Arc::new(schema.project(&projection)?))));
-        }
-
-        let objects: Vec<_> = parts.iter().map(|part| part.object_meta.clone()).collect();
-        let opened = files.open_all(&objects).await?;
-        let is_replaced = find_replaced(&objects, &opened);
-        let live = parts.into_iter().zip(opened).zip(is_replaced).filter(|file| !file.1);
-        let (parts, opened): (Vec<_>, Vec<_>) = live.map(|file| file.0).unzip();
-        let stored = self.schema.file_schema();
-        for (part, file) in parts.iter().zip(&opened) {
-            partition_columns::check_stored(&part.object_meta, file, stored)?;
-            if !self.is_declared {
-                schema::check_fits(file, stored)?;
-            }
-        }
-        let statistics = statistics::statistics(
-            &opened,
-            schema,
-            projection.iter().copied().filter(|&column| column < stored.fields().len()),
-        );
-        let partitions = session.config().target_partitions();
-        let order = statistics::shared_order(&opened, stored)
-            .filter(|_| is_guarded(session) && parts.len() <= partitions.max(MOST_ORDERED_FILES));
-        let parts: Vec<_> =
-            parts.into_iter().zip(opened).map(|(part, file)| part.with_extension(file)).collect();
-        let groups = if order.is_some() { parts.len() } else { partitions };
-
-        let config = FileScanConfigBuilder::new(
-            store_url(&self.locations[0])?,
-            Arc::new(self.source(session, filters)),
-        )
-        .with_file_groups(FileGroup::new(parts).split_files(groups))
-        .with_statistics(statistics)
-        .with_output_ordering(order.into_iter().collect())
-        .with_projection_indices(Some(projection))?
-        .with_limit(limit.filter(|_| filters.is_empty()));
-        Ok(DataSourceExec::from_data_source(config.build()))
+        self.plan_scan(session, projection, filters, Vec::new(), limit).await
     }
 
     async fn insert_into(

@@ -171,7 +171,7 @@ pub(super) struct Folder {
 
 #[derive(Message)]
 pub(super) struct Plan {
-    #[prost(oneof = "Node", tags = "1, 2, 3")]
+    #[prost(oneof = "Node", tags = "1, 2, 3, 4")]
     pub node: Option<Node>,
 }
 
@@ -184,4 +184,21 @@ pub(super) enum Node {
     /// What stands in for an operator that works only in the process that planned it.
     #[prost(message, tag = "3")]
     Usual(Box<PhysicalPlanNode>),
+    #[prost(message, tag = "4")]
+    Join(Box<Join>),
+}
+
+/// Each side has its keys, and then its time.
+#[derive(Message)]
+pub(super) struct Join {
+    #[prost(message, optional, tag = "1")]
+    pub schema: Option<Schema>,
+    #[prost(string, tag = "2")]
+    pub operator: String,
+    #[prost(bool, tag = "3")]
+    pub keeps_unmatched: bool,
+    #[prost(message, repeated, tag = "4")]
+    pub left: Vec<PhysicalExprNode>,
+    #[prost(message, repeated, tag = "5")]
+    pub right: Vec<PhysicalExprNode>,
 }

@@ -22,6 +22,7 @@
 //! ```
 
 mod copy;
+mod join;
 mod logical;
 mod messages;
 mod physical;
@@ -48,7 +49,8 @@ pub use physical::PhysicalCodec;
 
 use super::aggregate::PushAggregates;
 use super::guards::filter_columns::push_by_position;
-use super::series::UseSeries;
+use super::series::as_of::{PlanAsOf, lower};
+use super::series::plan::UseSeries;
 
 /// The methods for functions, which both kinds of codec leave to the codec that they wrap.
 macro_rules! hand_on_functions {
@@ -58,11 +60,13 @@ macro_rules! hand_on_functions {
         }
 
         fn try_decode_udf(&self, name: &str, bytes: &[u8]) -> Result<Arc<ScalarUDF>> {
-            let guard = &$crate::table::guards::false_order::UNORDERED;
-            if name == guard.name() {
-                Ok(Arc::clone(guard))
-            } else {
-                self.0.try_decode_udf(name, bytes)
+            let unlisted = [
+                &$crate::table::guards::false_order::UNORDERED,
+                &$crate::table::series::as_of::MARKER,
+            ];
+            match unlisted.into_iter().find(|function| function.name() == name) {
+                Some(function) => Ok(Arc::clone(function)),
+                None => self.0.try_decode_udf(name, bytes),
             }
         }
 
@@ -127,7 +131,7 @@ impl QueryPlanner for Planner {
         session: &dyn Session,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         check_limits(plan)?;
-        let mut plan = copy::keep_options(plan.clone(), session)?;
+        let mut plan = copy::keep_options(lower(plan.clone())?, session)?;
         if session.config_options().extensions.get::<BallistaConfig>().is_some() {
             plan = table_names::split_as_sent(plan)?;
         }
@@ -140,9 +144,10 @@ impl QueryPlanner for Planner {
         let Some(state) = session.as_any().downcast_ref::<SessionState>() else {
             return plan_err!("timepack cannot guard the plans of this kind of session");
         };
+        let rules = [&[Arc::new(PlanAsOf) as _], rules].concat();
         let mut guarded = SessionStateBuilder::new_from_existing(state.clone())
             .with_session_id(state.session_id().to_owned())
-            .with_physical_optimizer_rules(push_by_position(rules))
+            .with_physical_optimizer_rules(push_by_position(&rules))
             .build();
         guarded.execution_props_mut().clone_from(state.execution_props());
         let plan = self.0.create_physical_plan(&plan, &guarded).await?;

@@ -19,11 +19,13 @@ use datafusion_proto::physical_plan::{
 };
 
 use super::messages::{Folder, Location, Node, Options, Plan, required};
-use super::{messages, scan};
+use super::{join, messages, scan};
 use crate::folder::write::layout::Destination;
 use crate::table::aggregate::FloatExtreme;
 use crate::table::aggregate::runs::Statistic;
-use crate::table::series::RunsExec;
+use crate::table::series::exec::RunsExec;
+use crate::table::series::join::TimeJoinExec;
+use crate::table::series::time_order::TimeOrderExec;
 use crate::table::write::sink::Sink;
 
 /// Encodes timepack's scans, with their filters and aggregates, and its sinks. It hands everything
@@ -63,6 +65,13 @@ impl PhysicalCodec {
             stem: sink.stem.clone(),
         }))
     }
+}
+
+/// What stands in for `plan`, if that works only in the process that planned it.
+fn usual_plan(plan: &dyn ExecutionPlan) -> Option<Result<Arc<dyn ExecutionPlan>>> {
+    (plan.downcast_ref().map(RunsExec::usual_plan))
+        .or_else(|| plan.downcast_ref().map(TimeOrderExec::usual_plan))
+        .or_else(|| plan.downcast_ref().and_then(TimeJoinExec::usual_plan))
 }
 
 fn decode_sink(
@@ -106,8 +115,10 @@ impl PhysicalExtensionCodec for PhysicalCodec {
             Node::Scan(scan.into())
         } else if let Some(sink) = self.encode_sink(plan.as_ref(), converter)? {
             Node::Sink(sink.into())
-        } else if let Some(runs) = plan.downcast_ref::<RunsExec>() {
-            Node::Usual(converter.execution_plan_to_proto(&runs.usual_plan()?, self)?.into())
+        } else if let Some(usual) = usual_plan(plan.as_ref()) {
+            Node::Usual(converter.execution_plan_to_proto(&usual?, self)?.into())
+        } else if let Some(join) = plan.downcast_ref::<TimeJoinExec>() {
+            Node::Join(join::encode(join, self, converter)?.into())
         } else {
             return self.0.try_encode(plan, out, converter);
         };
@@ -129,6 +140,7 @@ impl PhysicalExtensionCodec for PhysicalCodec {
         match required(node)? {
             Node::Scan(message) => scan::decode(*message, context, converter),
             Node::Usual(plan) => converter.proto_to_execution_plan(&plan, context),
+            Node::Join(message) => join::decode(*message, inputs, context, converter),
             Node::Sink(message) => {
                 decode_sink(*message, required(inputs.first())?.clone(), context, converter)
             }

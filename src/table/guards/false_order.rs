@@ -16,6 +16,8 @@ use datafusion::functions::math;
 use datafusion::logical_expr::expr::{ScalarFunction, Sort};
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::interval_arithmetic::Interval;
+use datafusion::logical_expr::preimage::PreimageResult;
+use datafusion::logical_expr::simplify::SimplifyContext;
 use datafusion::logical_expr::sort_properties::{ExprProperties, SortProperties};
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{
@@ -61,6 +63,22 @@ impl ScalarUDFImpl for Unordered {
     fn invoke_with_args(&self, arguments: ScalarFunctionArgs) -> Result<ColumnarValue> {
         let [value] = take_function_args(self.name(), arguments.args)?;
         Ok(value)
+    }
+
+    /// That of the function inside, unless a bound of it is null.
+    fn preimage(
+        &self,
+        arguments: &[Expr],
+        value: &Expr,
+        context: &SimplifyContext,
+    ) -> Result<PreimageResult> {
+        let [Expr::ScalarFunction(call)] = arguments else { return Ok(PreimageResult::None) };
+        Ok(match call.func.preimage(&call.args, value, context)? {
+            PreimageResult::Range { interval, .. } if interval.is_unbounded() => {
+                PreimageResult::None
+            }
+            whole => whole,
+        })
     }
 }
 
@@ -115,7 +133,7 @@ struct Hider<'a> {
 }
 
 /// Whether the clocks of `data_type` may go back.
-fn has_clock_changes(data_type: &DataType) -> bool {
+pub(super) fn has_clock_changes(data_type: &DataType) -> bool {
     matches!(data_type, DataType::Timestamp(_, Some(zone))
         if zone.as_ref() != "UTC" && !zone.starts_with(['+', '-']))
 }

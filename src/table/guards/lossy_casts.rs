@@ -7,14 +7,11 @@
 use arrow::datatypes::DataType;
 use datafusion::common::DFSchema;
 use datafusion::common::config::ConfigOptions;
-use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::error::Result;
-use datafusion::logical_expr::expr_rewriter::NamePreserver;
-use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan};
 use datafusion::optimizer::AnalyzerRule;
 
-use super::false_order::UNORDERED;
+use super::hiding::hide_where;
 
 #[derive(Debug)]
 pub(super) struct KeepLossyCasts;
@@ -60,27 +57,6 @@ impl AnalyzerRule for KeepLossyCasts {
     }
 
     fn analyze(&self, plan: LogicalPlan, _config: &ConfigOptions) -> Result<LogicalPlan> {
-        let rewrite = |node: LogicalPlan| {
-            let mut has_suspect = false;
-            node.apply_expressions(|root| {
-                has_suspect |= root.exists(|part| Ok(suspect(part).is_some()))?;
-                Ok(TreeNodeRecursion::Continue)
-            })?;
-            if !has_suspect {
-                return Ok(Transformed::no(node));
-            }
-            let (schema, names) = (merge_schema(&node.inputs()), NamePreserver::new(&node));
-            let hide = |part: Expr| {
-                Ok(match is_lossy(&part, &schema) {
-                    true => Transformed::yes(UNORDERED.call(vec![part])),
-                    false => Transformed::no(part),
-                })
-            };
-            node.map_expressions(|root| {
-                let name = names.save(&root);
-                Ok(root.transform_up(hide)?.update_data(|root| name.restore(root)))
-            })
-        };
-        plan.transform_up_with_subqueries(rewrite).data()
+        hide_where(plan, |part| suspect(part).is_some(), is_lossy)
     }
 }

@@ -4,10 +4,13 @@
 mod default_relation;
 pub(super) mod false_order;
 pub(super) mod filter_columns;
-pub(crate) mod from_first;
+pub(super) mod from_first;
+mod hiding;
 mod lossy_casts;
 mod offsets;
 mod session;
+pub(super) mod using_keys;
+mod year_bounds;
 mod zone_casts;
 
 pub(super) use session::{guard, is_guarded};

@@ -11,6 +11,7 @@ use super::filter_columns::push_by_position;
 use super::from_first::SelectEverything;
 use super::lossy_casts::KeepLossyCasts;
 use super::offsets::KeepOffsets;
+use super::year_bounds::KeepYears;
 use super::zone_casts::KeepZoneCasts;
 
 /// Whether a scan can trust the planner of `session` with its order and with pushed filters.
@@ -32,6 +33,7 @@ pub(in crate::table) fn guard(state: &mut SessionState) {
         Arc::new(KeepOffsets) as _,
         Arc::new(KeepZoneCasts) as _,
         Arc::new(KeepLossyCasts) as _,
+        Arc::new(KeepYears) as _,
     ]);
     let amending: [Arc<dyn RelationPlanner>; 2] =
         [Arc::new(SelectEverything), Arc::new(KeepOffsets)];

@@ -24,6 +24,8 @@ pub(in crate::table) struct Wanted {
     pub masks: Vec<Expression>,
     /// Columns that are given last, always once a run.
     pub keys: Vec<Expression>,
+    /// A column of the file, by which to give the span of each run.
+    pub spans_of: Option<usize>,
 }
 
 /// Where one of the results comes from.
@@ -87,7 +89,8 @@ impl FileRuns {
             Output::Mask(mask) => Ok(Formula::column(columns.len() + mask)),
         };
         let tested = masks.iter().flat_map(Condition::columns);
-        let touched: Vec<usize> = columns.iter().copied().chain(tested).collect();
+        let touched: Vec<usize> =
+            columns.iter().copied().chain(tested).chain(wanted.spans_of).collect();
         let selector = Selector::new(plan.file.clone(), &touched, plan.condition.clone(), rows);
         Ok(Self {
             residual: conjunction_opt(plan.residual.iter().cloned()).map(on_decoded).transpose()?,
@@ -96,6 +99,7 @@ impl FileRuns {
                 selector.cancellable().sharing_memory(sharing),
                 columns.iter().map(role).collect(),
                 masks,
+                wanted.spans_of,
             )?,
             metrics,
         })
@@ -106,7 +110,9 @@ impl FileRuns {
         loop {
             let next = self.scan.next_runs().await;
             self.metrics.record(&mut self.scan.scan.selector.counts);
-            let Some(PlacedRuns { runs, chunk_start, pages }) = next? else { return Ok(None) };
+            let Some(PlacedRuns { runs, chunk_start, pages, spans }) = next? else {
+                return Ok(None);
+            };
             let kept = match &self.residual {
                 Some(residual) => residual.keep(runs)?,
                 None => Some(runs),
@@ -116,6 +122,7 @@ impl FileRuns {
                     runs: project(&self.outputs, runs)?,
                     chunk_start,
                     pages,
+                    spans,
                 }));
             }
         }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow::datatypes::{Field, Schema, SchemaRef};
+use datafusion::common::not_impl_err;
 use datafusion::common::tree_node::TreeNode;
 use datafusion::error::Result;
 use datafusion::logical_expr::Operator;
@@ -84,6 +85,9 @@ impl Formula {
 
     /// `is_tag` marks the columns of `schema` that are likely to come once a run.
     pub fn new(expression: &Expression, schema: &Schema, is_tag: &[bool]) -> Result<Self> {
+        if !Self::suits(expression) {
+            return not_impl_err!("{expression} cannot be evaluated once a run");
+        }
         let mut builder = Builder { schema, is_tag, inputs: Vec::new(), fields: Vec::new() };
         let expression = builder.restate(expression, true)?;
         Ok(Self {

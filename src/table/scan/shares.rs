@@ -69,3 +69,8 @@ pub(crate) fn likely_rows(plan: &FilePlan, enough: u64) -> u64 {
     }
     likely
 }
+
+/// The rows of the chunks that may match.
+pub(crate) fn live_rows(plan: &FilePlan) -> u64 {
+    candidates(plan).map(|(rows, _)| rows.end - rows.start).sum()
+}

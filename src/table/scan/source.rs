@@ -89,6 +89,10 @@ impl FileSource for TimepackSource {
         filters: Vec<Expression>,
         config: &ConfigOptions,
     ) -> Result<FilterPushdownPropagation<Arc<dyn FileSource>>> {
+        // A new source would have every operator above it built again.
+        if filters.is_empty() {
+            return Ok(FilterPushdownPropagation::with_parent_pushdown_result(Vec::new()));
+        }
         let mut source = self.clone();
         let pushed = filters.iter().map(|filter| source.accept(filter, config)).collect();
         Ok(FilterPushdownPropagation::with_parent_pushdown_result(pushed)

@@ -82,7 +82,8 @@ impl Ends {
         taken: &mut HashMap<OwnedRow, usize>,
     ) -> Result<Vec<Range<u64>>> {
         let mut series: Vec<Found> = Vec::new();
-        while let Some(PlacedRuns { mut runs, chunk_start, pages }) = file.next_placed().await? {
+        while let Some(PlacedRuns { mut runs, chunk_start, pages, .. }) = file.next_placed().await?
+        {
             let keys = keys.take(&mut runs)?;
             let (mut runs, mut offset) = (ranges(&runs.ends).zip(&keys).peekable(), 0);
             for selected in pages.into_iter().map(Arc::new) {
@@ -97,11 +98,9 @@ impl Ends {
                     }
                     let among = rows.start - offset..rows.end - offset;
                     let stretch = Stretch { page_start, selected: selected.clone(), among };
-                    series
-                        .last_mut()
-                        .into_iter()
-                        .zip([stretch])
-                        .for_each(|(last, stretch)| last.add(stretch, self.are_last));
+                    if let Some(last) = series.last_mut() {
+                        last.add(stretch, self.are_last);
+                    }
                 }
                 offset += selected.count;
             }

@@ -3,9 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use arrow::array::{RecordBatch, RecordBatchOptions};
+use arrow::array::RecordBatch;
 use arrow::compute::concat_batches;
-use arrow::datatypes::SchemaRef;
+use datafusion::common::internal_datafusion_err;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::datasource::physical_plan::FileSource;
 use datafusion::error::{DataFusionError, Result};
@@ -23,13 +23,31 @@ use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt, future};
 use tokio::sync::OnceCell;
 
-use super::chain::{Plan, Stage};
-use super::lookup::Matcher;
-use super::source::Source;
-use crate::array::plain::runs::Runs;
+use super::join::{Scanned, TimeJoin, join_in_memory};
+use super::lookup::{Lookup, Matcher};
+use super::source::{Source, in_batches_of, to_batch};
+use super::step::Step;
+use super::usual::Plan;
+use super::window::Window;
 use crate::table::aggregate::runs::Aggregation;
 use crate::table::pushdown::translate::Expression;
-use crate::table::scan::formula::project;
+use crate::table::scan::request::TimepackSource;
+
+#[derive(Debug)]
+pub(super) enum Stage {
+    Step(Arc<Step>),
+    Window(Arc<Window>),
+    /// In the next of the small tables.
+    Lookup(Arc<Lookup>),
+    /// To a table in series order, or else to the next of the small tables.
+    Join(Arc<TimeJoin>, Option<Arc<Scanned>>),
+}
+
+impl Stage {
+    pub fn is_projection(&self) -> bool {
+        matches!(self, Self::Step(step) if matches!(**step, Step::Project(_)))
+    }
+}
 
 #[derive(Debug)]
 pub(super) struct Pipeline {
@@ -80,19 +98,7 @@ impl RunsExec {
     /// DataFusion's own operators for the same rows in the same order, which can go to another machine.
     #[cfg(feature = "cluster")]
     pub fn usual_plan(&self) -> Result<Plan> {
-        use datafusion::physical_optimizer::PhysicalOptimizerRule;
-        use datafusion::physical_optimizer::ensure_requirements::EnsureRequirements;
-        use datafusion::physical_plan::sorts::sort::SortExec;
-
-        let mut config = datafusion::common::config::ConfigOptions::new();
-        config.execution.target_partitions = self.pipeline.source.partitions();
-        let plan = EnsureRequirements::new().optimize(self.replaced.clone(), &config)?;
-        Ok(match self.properties.output_ordering() {
-            Some(order) => {
-                Arc::new(SortExec::new(order.clone(), plan).with_preserve_partitioning(true))
-            }
-            None => plan,
-        })
+        super::usual::usual_plan(&self.replaced, &self.properties)
     }
 
     async fn read_small_tables(
@@ -125,64 +131,53 @@ impl RunsExec {
             .as_ref()
             .map_err(|error| DataFusionError::Shared(error.clone()))?;
         let Pipeline { source, stages, aggregation, .. } = self.pipeline.as_ref();
-        let lookups = stages.iter().filter_map(|stage| {
-            if let Stage::Lookup(lookup) = stage { Some(lookup) } else { None }
-        });
-        let matchers =
-            lookups.zip(tables).map(|(lookup, table)| Matcher::new(lookup.clone(), table.clone()));
-        let matchers: Vec<Matcher> = matchers.collect::<Result<_>>()?;
+        let in_memory = |stage: &&Stage| matches!(stage, Stage::Lookup(_) | Stage::Join(_, None));
+        let mut matchers = Vec::new();
+        for (stage, table) in stages.iter().filter(in_memory).zip(tables) {
+            if let Stage::Lookup(lookup) = stage {
+                matchers.push(Matcher::new(lookup.clone(), table.clone())?);
+            }
+        }
         let hints = matchers
             .iter()
             .flat_map(|matcher| matcher.hints(source.scan.schema.table_schema()))
             .collect();
 
-        let (mut rows, mut matchers) = (source.read(partition, hints).await?, matchers.into_iter());
-        for (index, stage) in stages.iter().enumerate() {
-            let pipeline = self.pipeline.clone();
+        let mut rows = source.read(partition, hints).await?;
+        let (mut matchers, mut tables) = (matchers.into_iter(), tables.iter());
+        let missing = || internal_datafusion_err!("a join has lost its small table");
+        for stage in stages {
             rows = match stage {
+                Stage::Step(step) => step.clone().run(rows),
                 Stage::Window(window) => window.clone().run(rows),
                 Stage::Lookup(_) => {
-                    let Some(mut matcher) = matchers.next() else { break };
+                    let mut matcher = tables.next().and(matchers.next()).ok_or_else(missing)?;
                     rows.map(move |runs| matcher.join(runs?).map(stream::iter))
                         .try_flatten()
                         .boxed()
                 }
-                _ => rows
-                    .try_filter_map(move |runs| future::ready(pipeline.stages[index].apply(runs)))
-                    .boxed(),
+                Stage::Join(join, Some(right)) => right.clone().join(join.clone(), rows, partition),
+                Stage::Join(join, None) => {
+                    join_in_memory(join.clone(), rows, tables.next().ok_or_else(missing)?)?
+                }
             };
         }
-        let (schema, batch_rows) = (self.schema(), context.session_config().batch_size());
+        let schema = self.schema();
         let batches = match aggregation {
             Some(aggregation) => aggregation.clone().run(rows)?,
             None => rows.map(move |runs| to_batch(&runs?, &schema)).boxed(),
         };
-        let cut = move |batch: RecordBatch| {
-            let (len, starts) = (batch.num_rows(), (0..batch.num_rows()).step_by(batch_rows));
-            stream::iter(
-                starts.map(move |start| Ok(batch.slice(start, batch_rows.min(len - start)))),
-            )
-        };
-        Ok(batches.map_ok(cut).try_flatten().boxed())
+        Ok(in_batches_of(context.session_config().batch_size(), batches))
     }
-}
 
-impl Stage {
-    /// For a stage that keeps nothing from one batch to the next.
-    fn apply(&self, runs: Runs) -> Result<Option<Runs>> {
-        match self {
-            Self::Project(formulas) => project(formulas, runs).map(Some),
-            Self::Filter(formula) => formula.keep(runs),
-            Self::Window(_) | Self::Lookup(_) => Ok(Some(runs)),
-        }
+    /// Its own, and those of the right sides that it reads.
+    fn scans(&self) -> impl Iterator<Item = &TimepackSource> {
+        let joined = self.pipeline.stages.iter().filter_map(|stage| match stage {
+            Stage::Join(_, Some(right)) => Some(&right.scan),
+            _ => None,
+        });
+        [&self.pipeline.source.scan].into_iter().chain(joined)
     }
-}
-
-fn to_batch(runs: &Runs, schema: &SchemaRef) -> Result<RecordBatch> {
-    let columns =
-        (0..runs.columns.len()).map(|column| runs.rows_of(column)).collect::<Result<_, _>>()?;
-    let options = RecordBatchOptions::new().with_row_count(Some(runs.len()));
-    Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
 }
 
 impl DisplayAs for RunsExec {
@@ -228,11 +223,15 @@ impl ExecutionPlan for RunsExec {
         &self,
         visit: &mut dyn FnMut(&Expression) -> Result<TreeNodeRecursion>,
     ) -> Result<TreeNodeRecursion> {
-        apply_expression_roots(&self.pipeline.source.scan.filters.exact, visit)
+        apply_expression_roots(self.scans().flat_map(|scan| &scan.filters.exact), visit)
     }
 
     fn metrics(&self) -> Option<MetricsSet> {
-        Some(self.pipeline.source.scan.metrics.clone_inner())
+        let mut all = MetricsSet::new();
+        for scan in self.scans() {
+            scan.metrics.clone_inner().iter().for_each(|metric| all.push(metric.clone()));
+        }
+        Some(all)
     }
 
     fn execute(

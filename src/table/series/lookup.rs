@@ -17,7 +17,7 @@ use crate::table::pushdown::translate::Expression;
 use crate::table::scan::formula::Formula;
 
 /// Beyond this many, a list of keys costs each file more than it is likely to save.
-const MOST_LISTED_KEYS: usize = 1024;
+pub(super) const MOST_LISTED_KEYS: usize = 1024;
 
 /// Keys that the small table lacks are forgotten when there are this many.
 const MOST_STRANGERS: usize = 1 << 16;

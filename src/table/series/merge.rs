@@ -20,6 +20,7 @@ const NULLS_LAST: SortOptions = SortOptions { descending: false, nulls_first: fa
 const LEAST_PIECE_ROWS: usize = RUN_BATCH_ROWS / 8;
 
 /// Makes the keys of runs comparable.
+#[derive(Debug)]
 pub(super) struct KeyRows {
     converter: RowConverter,
     keys: usize,
@@ -37,8 +38,12 @@ impl KeyRows {
     /// Takes the keys, which are the last columns, out of `runs`.
     pub fn take(&self, runs: &mut Runs) -> Result<Rows> {
         let keys = runs.columns.split_off(runs.columns.len() - self.keys);
-        let mut keys: Vec<ArrayRef> = keys.iter().map(|key| key.array().clone()).collect();
-        keys.push(arrow::array::new_null_array(&DataType::Null, runs.ends.len()));
+        self.of(keys.iter().map(|key| key.array().clone()).collect(), runs.ends.len())
+    }
+
+    /// The rows of `keys`, which have `len` values each.
+    pub fn of(&self, mut keys: Vec<ArrayRef>, len: usize) -> Result<Rows> {
+        keys.push(arrow::array::new_null_array(&DataType::Null, len));
         Ok(self.converter.convert_columns(&keys)?)
     }
 }

@@ -3,8 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use arrow::array::{RecordBatch, RecordBatchOptions};
 use arrow::compute::cast;
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, SchemaRef};
 use datafusion::common::{ScalarValue, internal_datafusion_err};
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::FileGroup;
@@ -151,12 +152,38 @@ impl WholeSeries {
         Ok(filter)
     }
 
-    async fn merge(
+    /// The files, of which `scan` selects what `partition` reads.
+    pub fn open(
         &self,
-        mut scan: TimepackSource,
+        scan: TimepackSource,
         mut wanted: Wanted,
         partition: usize,
-    ) -> Result<SeriesMerge> {
+    ) -> Result<SeriesFiles> {
+        let table = scan.schema.table_schema();
+        let column =
+            |&index: &usize| Arc::new(Column::new(table.field(index).name(), index)) as Expression;
+        wanted.keys = self.order.keys.iter().map(column).collect();
+        wanted.columns.extend(self.order.time.iter().filter(|_| self.has_overlaps).map(column));
+        let types: Vec<DataType> =
+            self.order.keys.iter().map(|&key| table.field(key).data_type().clone()).collect();
+        let plans: Vec<FilePlan> =
+            self.files.iter().map(|part| plan_file(&scan, part)).collect::<Result<_>>()?;
+        Ok(SeriesFiles {
+            rows: plans.iter().map(|plan| vec![plan.rows.clone()]).collect(),
+            plans,
+            has_overlaps: self.has_overlaps,
+            metrics: Metrics::new(&scan.metrics, partition),
+            keys: KeyRows::new(types)?,
+            wanted,
+        })
+    }
+
+    async fn read(
+        &self,
+        mut scan: TimepackSource,
+        wanted: Wanted,
+        partition: usize,
+    ) -> Result<RunStream> {
         let metrics = Metrics::new(&scan.metrics, partition);
         if let Some(&row) = partition.checked_sub(1).and_then(|cut| self.cuts.1.get(cut)) {
             scan.filters.exact.push(self.series_from(row, &scan, &metrics).await?);
@@ -166,37 +193,51 @@ impl WholeSeries {
                 .exact
                 .push(Arc::new(NotExpr::new(self.series_from(row, &scan, &metrics).await?)));
         }
-        let table = scan.schema.table_schema();
-        let column =
-            |&index: &usize| Arc::new(Column::new(table.field(index).name(), index)) as Expression;
-        wanted.keys = self.order.keys.iter().map(column).collect();
-        wanted.columns.extend(self.order.time.iter().filter(|_| self.has_overlaps).map(column));
-        let types: Vec<DataType> =
-            self.order.keys.iter().map(|&key| table.field(key).data_type().clone()).collect();
-        let keys = KeyRows::new(types)?;
-
-        let plans: Vec<FilePlan> =
-            self.files.iter().map(|part| plan_file(&scan, part)).collect::<Result<_>>()?;
-        let mut rows: Vec<Vec<Range<u64>>> =
-            plans.iter().map(|plan| vec![plan.rows.clone()]).collect();
+        let mut files = self.open(scan, wanted, partition)?;
         if let Some(ends) = self.ends {
-            let only_keys = Wanted { keys: wanted.keys.clone(), ..Wanted::default() };
-            let (mut turns, mut taken) =
-                (Vec::from_iter(plans.iter().zip(&mut rows)), HashMap::new());
-            if ends.are_last {
-                turns.reverse();
-            }
-            for (plan, rows) in turns.into_iter().filter(|(plan, _)| plan.residual.is_empty()) {
-                let file = FileRuns::new(plan, &only_keys, rows.clone(), 1, metrics.clone())?;
-                *rows = ends.find(file, &keys, &mut taken).await?;
-                if self.has_overlaps {
-                    taken.clear();
-                }
+            files.keep_ends(ends).await?;
+        }
+        files.read()
+    }
+}
+
+/// The files of one partition's series, in the order of their times.
+pub(super) struct SeriesFiles {
+    pub plans: Vec<FilePlan>,
+    /// For each file, the rows among which to select.
+    pub rows: Vec<Vec<Range<u64>>>,
+    pub has_overlaps: bool,
+    pub metrics: Metrics,
+    keys: Arc<KeyRows>,
+    wanted: Wanted,
+}
+
+impl SeriesFiles {
+    async fn keep_ends(&mut self, ends: Ends) -> Result<()> {
+        let only_keys = Wanted { keys: self.wanted.keys.clone(), ..Wanted::default() };
+        let (mut turns, mut taken) =
+            (Vec::from_iter(self.plans.iter().zip(&mut self.rows)), HashMap::new());
+        if ends.are_last {
+            turns.reverse();
+        }
+        for (plan, rows) in turns.into_iter().filter(|(plan, _)| plan.residual.is_empty()) {
+            let file = FileRuns::new(plan, &only_keys, rows.clone(), 1, self.metrics.clone())?;
+            *rows = ends.find(file, &self.keys, &mut taken).await?;
+            if self.has_overlaps {
+                taken.clear();
             }
         }
-        let open = |(plan, rows)| FileRuns::new(plan, &wanted, rows, plans.len(), metrics.clone());
-        let files = plans.iter().zip(rows).map(open).collect::<Result<_>>()?;
-        Ok(SeriesMerge::new(files, keys, self.has_overlaps))
+        Ok(())
+    }
+
+    pub fn read(self) -> Result<RunStream> {
+        let open = |(plan, rows)| {
+            FileRuns::new(plan, &self.wanted, rows, self.plans.len(), self.metrics.clone())
+        };
+        let files = self.plans.iter().zip(self.rows).map(open).collect::<Result<_>>()?;
+        let step =
+            async |mut merge: SeriesMerge| Ok(merge.next_runs().await?.map(|runs| (runs, merge)));
+        Ok(stream::try_unfold(SeriesMerge::new(files, self.keys, self.has_overlaps), step).boxed())
     }
 }
 
@@ -213,12 +254,7 @@ impl Source {
         let (mut scan, wanted) = (self.scan.clone(), self.wanted.clone());
         scan.filters.hints.extend(hints);
         match &self.shares {
-            Shares::Series(series) => {
-                let step = async |mut merge: SeriesMerge| {
-                    Ok(merge.next_runs().await?.map(|runs| (runs, merge)))
-                };
-                Ok(stream::try_unfold(series.merge(scan, wanted, partition).await?, step).boxed())
-            }
+            Shares::Series(series) => series.read(scan, wanted, partition).await,
             Shares::Bytes(groups) => {
                 let metrics = Metrics::new(&scan.metrics, partition);
                 let read = move |part: PartitionedFile| {
@@ -237,4 +273,23 @@ impl Source {
             }
         }
     }
+}
+
+pub(super) fn to_batch(runs: &Runs, schema: &SchemaRef) -> Result<RecordBatch> {
+    let columns =
+        (0..runs.columns.len()).map(|column| runs.rows_of(column)).collect::<Result<_, _>>()?;
+    let options = RecordBatchOptions::new().with_row_count(Some(runs.len()));
+    Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
+}
+
+/// `batches`, cut so that none has more than `rows`.
+pub(super) fn in_batches_of(
+    rows: usize,
+    batches: BoxStream<'static, Result<RecordBatch>>,
+) -> BoxStream<'static, Result<RecordBatch>> {
+    let cut = move |batch: RecordBatch| {
+        let (len, starts) = (batch.num_rows(), (0..batch.num_rows()).step_by(rows));
+        stream::iter(starts.map(move |start| Ok(batch.slice(start, rows.min(len - start)))))
+    };
+    batches.map_ok(cut).try_flatten().boxed()
 }

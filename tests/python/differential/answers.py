@@ -43,7 +43,10 @@ def agree(query, found, wanted):
         )
     same = (
         is_close
-        if re.search(r"\b(sum|avg|stddev\w*|\w*var_\w+|median|percentile_cont)\(", query.sql)
+        if re.search(
+            r"\b(sum|avg|stddev\w*|\w*var_\w+|median|percentile_cont|\w+_avg|counter_\w+)\(",
+            query.sql,
+        )
         else operator.eq
     )
     pairs = zip(found, wanted, strict=False)

@@ -30,12 +30,14 @@ def may_wrap(column):
     return family(column.type) == "int" and np.abs(column.drop_null().to_numpy() / 2**62).sum() > 1
 
 
-def differs(sql, table):
+def differs(query, table):
+    sql = query.sql
     used = {name: table[name] for name in table.column_names if re.search(rf"\b{name}\b", sql)}
     floats = {name: column for name, column in used.items() if family(column.type) == "float"}
     to_integers = re.findall(r"CAST\((?:\w\.)?(\w+) AS (?:SMALL|BIG)INT", sql)
     return (
-        re.search(r"date_bin|time_bucket|locf", sql)
+        re.search(r"date_bin|locf|interpolate", sql)
+        or ("time_bucket" in sql and not query.for_duckdb)
         or any(has_signs_that_duckdb_ignores(*one, sql) for one in floats.items())
         or any(family(table[name].type) != "int" for name in to_integers)
         or re.search(r"\.\d{6}(?!000)\d{3}Z?'", sql)

@@ -74,11 +74,11 @@ class Duck:
 
     def answer(self, query, optimizes=True):
         """`None` if DuckDB cannot run the query, or means something else by it."""
-        if differs(query.sql, self.table):
+        if differs(query, self.table):
             return None
         try:
             self.connection.sql(f"PRAGMA {'enable' if optimizes else 'disable'}_optimizer")
-            result = self.connection.sql(query.sql).to_arrow_table()
+            result = self.connection.sql(query.for_duckdb or query.sql).to_arrow_table()
         except duckdb.Error:
             return None
         return Ruling(result.schema.types, list(zip(*map(cells, result.columns), strict=True)))

@@ -10,6 +10,9 @@ from .tables import CHUNK, PAGE
 class Query:
     sql: str
     is_ordered: bool = False
+    # The same question, for a judge that cannot take this text.
+    for_duckdb: str | None = None
+    for_datafusion: str | None = None
 
 
 class Queries(Expressions):

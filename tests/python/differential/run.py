@@ -15,6 +15,7 @@ from .queries import Queries
 from .readers import check_python
 from .series import SeriesQueries
 from .tables import CHUNK, PAGE, STRIPE, Tables
+from .times import TimeQueries
 from .verdicts import check_sql, parquet_view
 
 
@@ -40,8 +41,9 @@ def check_table(seed, count, options, folder, tally):
     generator, count = Queries(rng, table), min(count, 60 if rows < 2 * CHUNK else 30)
     sources = [generator] * 3 + [Pitfalls(rng, table)] * (rows < 3 * CHUNK)
     series = re.search(r"--series (\S+?)(?:,? |$)", way)
-    in_series = SeriesQueries(rng, table, series[1].split(",") if series else [])
-    sources += [in_series] * 2 * (rows < 5 * CHUNK)
+    series = series[1].split(",") if series else []
+    in_series = [SeriesQueries(rng, table, series), TimeQueries(rng, table, series)]
+    sources += in_series * 2 * (rows < 5 * CHUNK)
     queries = [rng.choice(sources).query() for _ in range(count)]
     queries = [query for query in queries if not re.search(options.skip, query.sql)]
     check_sql(rng, location, table, queries, folder, tally)

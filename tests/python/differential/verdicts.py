@@ -13,6 +13,7 @@ from .duck import Duck
 from .queries import Query
 
 SHORTCUTS = ["rollup", "buckets", "runs", "window", "ends", "lookup"]
+SHORTCUTS += ["merge", "seek", "search", "by time"]
 PLAIN_SETTINGS = {
     "execution.target_partitions": 1,
     "optimizer.enable_dynamic_filter_pushdown": "false",
@@ -66,11 +67,13 @@ def check_sql(rng, location, table, queries, folder, tally):
     settings = {name: rng.choice(values) for name, values in SETTINGS.items()}
     all_found = answers(queries, packed, settings, folder)
     count_shortcuts(queries, packed, settings, folder, tally)
-    all_plain = answers(queries, parquet_view(table, folder), PLAIN_SETTINGS, folder)
+    restated = [Query(query.for_datafusion or query.sql) for query in queries]
+    all_plain = answers(restated, parquet_view(table, folder), PLAIN_SETTINGS, folder)
     with Duck(table) as duck:
         for query, found, plain in zip(queries, all_found, all_plain, strict=True):
             verdict, wanted = judge(query, found, plain, duck)
             tally[verdict] += 1
+            tally.update(f"{name} {verdict}" for name in ("ASOF", "gapfill") if name in query.sql)
             if verdict == "mismatches":
                 side = "timepack" if agree(query, found, plain) else "another answer"
                 print(f"  MISMATCH: {query.sql}")

@@ -9,4 +9,5 @@ mod pushdown;
 mod series;
 mod slt;
 mod sql;
+mod time_joins;
 mod traps;

@@ -12,7 +12,7 @@ use crate::session::Session;
 use crate::tables::*;
 
 /// Series of so many rows, a second apart from one start. The last has no name.
-fn meters(lens: &[usize]) -> RecordBatch {
+pub fn meters(lens: &[usize]) -> RecordBatch {
     let rows = || {
         lens.iter().enumerate().flat_map(|(meter, &len)| (0..len).map(move |tick| (meter, tick)))
     };
@@ -33,7 +33,7 @@ fn meters(lens: &[usize]) -> RecordBatch {
 }
 
 /// `t` has a file for each of the `parts` that `part_of` puts a second in, and `m` the same rows in memory.
-async fn session(rows: &RecordBatch, parts: i64, part_of: fn(i64) -> i64) -> Session {
+pub async fn session(rows: &RecordBatch, parts: i64, part_of: fn(i64) -> i64) -> Session {
     let options = WriteOptions::new().with_series(["meter"]).with_level(Level::Fast);
     let seconds = rows["ts"].as_primitive::<arrow::datatypes::TimestampSecondType>();
     let file = |part| {
@@ -48,7 +48,7 @@ async fn session(rows: &RecordBatch, parts: i64, part_of: fn(i64) -> i64) -> Ses
 }
 
 /// `$` stands for the table.
-async fn assert_as_in_memory(session: &Session, query: &str, shortcut: &str) {
+pub async fn assert_as_in_memory(session: &Session, query: &str, shortcut: &str) {
     let ran = session.run(&query.replace('$', "t")).await;
     assert!(ran.plan_text().contains(shortcut), "{}", ran.plan_text());
     assert!(!ran.rows.is_empty(), "{query}");

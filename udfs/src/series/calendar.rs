@@ -134,6 +134,39 @@ impl Calendar {
         }
     }
 
+    /// The start of the bucket after the one that starts at `start`.
+    pub fn next_bucket(&self, start: i64) -> Option<i64> {
+        let step = match (self.width, self.zone) {
+            (Width::Ticks(width), None) => return start.checked_add(width),
+            (Width::Ticks(width), _) => width,
+            (Width::Months(width), _) => {
+                (28 * i64::from(width)).checked_mul(SECONDS_PER_DAY * self.ticks_per_second)?
+            }
+        };
+        let mut later = start.checked_add(step)?;
+        while self.bucket_start(later)? <= start {
+            later = later.checked_add(step)?;
+        }
+        // A change of the clocks may have made a bucket so short that it was stepped over.
+        let mut next = self.bucket_start(later)?;
+        while let Some(earlier) = self.bucket_start(next - 1).filter(|&earlier| earlier > start) {
+            next = earlier;
+        }
+        Some(next)
+    }
+
+    /// How many buckets after `first` the one at `last` comes, give or take changes of the clocks.
+    pub fn buckets_between(&self, first: i64, last: i64) -> i128 {
+        const SECONDS_PER_MEAN_MONTH: i128 = 2_629_746;
+        let width = match self.width {
+            Width::Ticks(width) => width.into(),
+            Width::Months(width) => {
+                i128::from(width) * SECONDS_PER_MEAN_MONTH * i128::from(self.ticks_per_second)
+            }
+        };
+        (i128::from(last) - i128::from(first) + width / 2) / width
+    }
+
     fn is_whole_days(&self) -> bool {
         match self.width {
             Width::Months(_) => true,

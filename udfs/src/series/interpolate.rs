@@ -11,6 +11,7 @@ use datafusion::logical_expr::window_doc_sections::DOC_SECTION_ANALYTICAL;
 use datafusion::logical_expr::{
     Documentation, PartitionEvaluator, Signature, Volatility, WindowUDFImpl,
 };
+use timepack::internal::Filling;
 
 use super::points::{Point, Points, coerce_value_and_time, to_ticks};
 
@@ -21,7 +22,11 @@ pub(crate) struct Interpolate {
 }
 
 impl Interpolate {
-    pub fn new() -> Self {
+    pub fn function() -> Filling {
+        Filling { function: Self::new().into(), fill: interpolate, looks_ahead: true }
+    }
+
+    fn new() -> Self {
         let documentation = Documentation::builder(
             DOC_SECTION_ANALYTICAL,
             "The value, or where it is null the straight line between the partition's nearest \
@@ -71,16 +76,18 @@ struct Line;
 
 impl PartitionEvaluator for Line {
     fn evaluate_all(&mut self, arrays: &[ArrayRef], _rows: usize) -> Result<ArrayRef> {
-        let (values, times, mut points) = (&arrays[0], &arrays[1], Points::default());
-        points.add(times, values)?;
-        let points = points.in_order();
-        let fill =
-            |(value, time): (Option<f64>, Option<i64>)| value.or_else(|| value_at(points, time?));
-        let ticks = to_ticks(times)?;
-        Ok(Arc::new(Float64Array::from_iter(
-            as_float64_array(values)?.iter().zip(&ticks).map(fill),
-        )))
+        interpolate(&arrays[0], &arrays[1])
     }
+}
+
+fn interpolate(values: &ArrayRef, times: &ArrayRef) -> Result<ArrayRef> {
+    let mut points = Points::default();
+    points.add(times, values)?;
+    let points = points.in_order();
+    let fill =
+        |(value, time): (Option<f64>, Option<i64>)| value.or_else(|| value_at(points, time?));
+    let ticks = to_ticks(times)?;
+    Ok(Arc::new(Float64Array::from_iter(as_float64_array(values)?.iter().zip(&ticks).map(fill))))
 }
 
 fn value_at(points: &[Point], time: i64) -> Option<f64> {

@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, make_comparator};
-use arrow::compute::{SortOptions, partition};
+use arrow::array::{Array, ArrayRef, UInt64Array, make_comparator};
+use arrow::compute::{SortOptions, partition, take};
 use arrow::datatypes::{Field, FieldRef};
 use datafusion::common::{ScalarValue, exec_err, plan_err};
 use datafusion::error::Result;
@@ -13,6 +13,7 @@ use datafusion::logical_expr::window_doc_sections::DOC_SECTION_ANALYTICAL;
 use datafusion::logical_expr::{
     Documentation, PartitionEvaluator, Signature, Volatility, WindowUDFImpl,
 };
+use timepack::internal::Filling;
 
 const SYNTAX: &str = "locf(value) OVER (ORDER BY ts)";
 
@@ -23,7 +24,16 @@ pub(crate) struct Locf {
 }
 
 impl Locf {
-    pub fn new() -> Self {
+    pub fn function() -> Filling {
+        let fill = |values: &ArrayRef, times: &ArrayRef| {
+            let sources =
+                sources(values, std::slice::from_ref(times))?.into_iter().map(|row| row as u64);
+            Ok(take(values, &UInt64Array::from_iter_values(sources), None)?)
+        };
+        Filling { function: Self::new().into(), fill, looks_ahead: false }
+    }
+
+    fn new() -> Self {
         let documentation = Documentation::builder(
             DOC_SECTION_ANALYTICAL,
             "The value, or where it is null the last one that is not, in the window's order.",

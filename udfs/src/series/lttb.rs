@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::StructArray;
+use arrow::array::{ArrayRef, StructArray};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Field, FieldRef, Fields};
 use datafusion::common::{ScalarValue, plan_err};
@@ -18,10 +18,8 @@ use datafusion::logical_expr::{
     Accumulator, AggregateUDFImpl, Documentation, Signature, Volatility,
 };
 
-use super::points::{
-    Point, Reduce, accumulator, accumulator_state, coerce_time, coerce_value, to_arrays,
-};
-use crate::aggregates::{constant_argument, refuse_distinct, to_list};
+use super::points::{Point, Points, coerce_time, coerce_value, to_arrays};
+use crate::aggregates::{columns_of, constant_argument, refuse_distinct, state_fields, to_list};
 
 const NAME: &str = "lttb";
 const SYNTAX: &str = "lttb(ts, value, n)";
@@ -77,7 +75,7 @@ impl AggregateUDFImpl for Lttb {
     }
 
     fn state_fields(&self, arguments: StateFieldsArgs) -> Result<Vec<FieldRef>> {
-        Ok(accumulator_state(arguments.name))
+        Ok(state_fields(arguments.name, &[DataType::Int64, DataType::Float64]))
     }
 
     fn order_sensitivity(&self) -> AggregateOrderSensitivity {
@@ -91,7 +89,8 @@ impl AggregateUDFImpl for Lttb {
             return plan_err!("{NAME} keeps the first and the last point, so n must be 2 or more");
         };
         let count = usize::try_from(count).unwrap_or(usize::MAX);
-        Ok(accumulator(Thin { count, fields: point_fields(arguments.expr_fields[0].data_type()) }))
+        let fields = point_fields(arguments.expr_fields[0].data_type());
+        Ok(Box::new(Thin { count, fields, points: Points::default() }))
     }
 
     fn documentation(&self) -> Option<&Documentation> {
@@ -103,12 +102,28 @@ impl AggregateUDFImpl for Lttb {
 struct Thin {
     count: usize,
     fields: Fields,
+    points: Points,
 }
 
-impl Reduce for Thin {
-    const TIME_AND_VALUE: [usize; 2] = [0, 1];
+impl Accumulator for Thin {
+    fn update_batch(&mut self, arrays: &[ArrayRef]) -> Result<()> {
+        self.points.add(&arrays[0], &arrays[1])
+    }
 
-    fn reduce(&self, points: &[Point]) -> Result<ScalarValue> {
+    fn state(&mut self) -> Result<Vec<ScalarValue>> {
+        to_arrays(self.points.in_order()).into_iter().map(to_list).collect()
+    }
+
+    fn merge_batch(&mut self, states: &[ArrayRef]) -> Result<()> {
+        columns_of(states).try_for_each(|columns| self.points.add(&columns[0], &columns[1]))
+    }
+
+    fn size(&self) -> usize {
+        size_of_val(self) + self.points.size()
+    }
+
+    fn evaluate(&mut self) -> Result<ScalarValue> {
+        let points = self.points.in_order();
         // What cannot be plotted would also spoil its bucket's mean.
         let finite: Vec<Point> =
             points.iter().copied().filter(|point| point.value.is_finite()).collect();

@@ -1,13 +1,16 @@
 //! Functions on values in time.
 
 mod calendar;
+mod gap_fill;
 mod interpolate;
 mod locf;
 mod lttb;
 mod points;
+mod steps;
 mod summarise;
 mod time_bucket;
 
+pub(crate) use gap_fill::{Buckets, FillGaps};
 pub(crate) use interpolate::Interpolate;
 pub(crate) use locf::Locf;
 pub(crate) use lttb::Lttb;

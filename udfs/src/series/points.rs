@@ -1,18 +1,14 @@
 //! A series as points in time order. Of several values at one time the greatest counts, so that the
 //! order of rows never matters, and a repeated sample is never taken for a counter's reset.
 
-use std::fmt::Debug;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Float64Array, Int64Array};
 use arrow::compute::cast;
-use arrow::datatypes::{DataType, FieldRef, TimeUnit};
+use arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::cast::{as_float64_array, as_int64_array};
-use datafusion::common::{ScalarValue, plan_err};
+use datafusion::common::plan_err;
 use datafusion::error::Result;
-use datafusion::logical_expr::Accumulator;
-
-use crate::aggregates::{columns_of, state_fields, to_list};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Point {
@@ -76,6 +72,15 @@ pub(super) fn to_ticks(times: &ArrayRef) -> Result<Int64Array> {
 pub(super) struct Points(Vec<Point>);
 
 impl Points {
+    pub fn of(points: Vec<Point>) -> Self {
+        Self(points)
+    }
+
+    /// The bytes that they take.
+    pub fn size(&self) -> usize {
+        self.0.capacity() * size_of::<Point>()
+    }
+
     /// Adds the rows that have both a time and a value.
     pub fn add(&mut self, times: &ArrayRef, values: &ArrayRef) -> Result<()> {
         let point =
@@ -98,49 +103,4 @@ pub(super) fn to_arrays(points: &[Point]) -> [ArrayRef; 2] {
         Arc::new(Int64Array::from_iter_values(points.iter().map(|point| point.time))),
         Arc::new(Float64Array::from_iter_values(points.iter().map(|point| point.value))),
     ]
-}
-
-/// What an aggregate makes of a whole series.
-pub(super) trait Reduce: Debug + Send + Sync + 'static {
-    /// The positions of the time and the value among the arguments.
-    const TIME_AND_VALUE: [usize; 2];
-
-    fn reduce(&self, points: &[Point]) -> Result<ScalarValue>;
-}
-
-#[derive(Debug)]
-struct Gather<R> {
-    points: Points,
-    reducer: R,
-}
-
-pub(super) fn accumulator(reducer: impl Reduce) -> Box<dyn Accumulator> {
-    Box::new(Gather { points: Points::default(), reducer })
-}
-
-pub(super) fn accumulator_state(name: &str) -> Vec<FieldRef> {
-    state_fields(name, &[DataType::Int64, DataType::Float64])
-}
-
-impl<R: Reduce> Accumulator for Gather<R> {
-    fn update_batch(&mut self, arrays: &[ArrayRef]) -> Result<()> {
-        let [time, value] = R::TIME_AND_VALUE;
-        self.points.add(&arrays[time], &arrays[value])
-    }
-
-    fn state(&mut self) -> Result<Vec<ScalarValue>> {
-        to_arrays(self.points.in_order()).into_iter().map(to_list).collect()
-    }
-
-    fn merge_batch(&mut self, states: &[ArrayRef]) -> Result<()> {
-        columns_of(states).try_for_each(|columns| self.points.add(&columns[0], &columns[1]))
-    }
-
-    fn evaluate(&mut self) -> Result<ScalarValue> {
-        self.reducer.reduce(self.points.in_order())
-    }
-
-    fn size(&self) -> usize {
-        size_of_val(self) + self.points.0.capacity() * size_of::<Point>()
-    }
 }

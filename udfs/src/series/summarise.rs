@@ -1,7 +1,6 @@
 //! `time_weighted_avg`, `counter_increase` and `counter_rate`.
 
 use arrow::datatypes::{DataType, FieldRef};
-use datafusion::common::ScalarValue;
 use datafusion::error::Result;
 use datafusion::logical_expr::aggregate_doc_sections::DOC_SECTION_GENERAL;
 use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
@@ -10,9 +9,10 @@ use datafusion::logical_expr::{
     Accumulator, AggregateUDFImpl, Documentation, Signature, Volatility,
 };
 
-use super::points::{
-    Point, Reduce, accumulator, accumulator_state, coerce_value_and_time, ticks_per_second,
-};
+use timepack::internal::OverTime;
+
+use super::points::{Point, coerce_value_and_time, ticks_per_second};
+use super::steps::{Formula, Steps};
 use crate::aggregates::refuse_distinct;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -30,6 +30,30 @@ impl Measure {
             Self::WeightedAverage => "time_weighted_avg",
             Self::Increase => "counter_increase",
             Self::Rate => "counter_rate",
+        }
+    }
+
+    fn formula(self, ticks_per_second: f64) -> Formula {
+        let finish: fn(Point, Point, f64, f64) -> Option<f64> = match self {
+            Self::WeightedAverage => |first, last, area, _| {
+                Some(if first.time == last.time {
+                    first.value
+                } else {
+                    area / last.ticks_since(first)
+                })
+            },
+            Self::Increase => |first, last, increase, _| {
+                Some(if first.time == last.time { 0.0 } else { increase })
+            },
+            Self::Rate => |first, last, increase, ticks_per_second| {
+                (first.time < last.time)
+                    .then(|| increase / (last.ticks_since(first) / ticks_per_second))
+            },
+        };
+        Formula {
+            step: if self == Self::WeightedAverage { area } else { increase },
+            finish,
+            ticks_per_second,
         }
     }
 
@@ -51,12 +75,20 @@ impl Measure {
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Summarise {
     measure: Measure,
+    is_in_order: bool,
     signature: Signature,
     documentation: Documentation,
 }
 
 impl Summarise {
-    pub fn new(measure: Measure) -> Self {
+    pub fn function(measure: Measure) -> OverTime {
+        OverTime {
+            function: Self::new(measure, false).into(),
+            in_order: Self::new(measure, true).into(),
+        }
+    }
+
+    fn new(measure: Measure, is_in_order: bool) -> Self {
         let syntax = format!("{}(value, ts)", measure.name());
         let documentation =
             Documentation::builder(DOC_SECTION_GENERAL, measure.description(), syntax)
@@ -66,7 +98,12 @@ impl Summarise {
                     "A timestamp, a date or integer seconds. Rows with a null are skipped.",
                 )
                 .build();
-        Self { measure, signature: Signature::user_defined(Volatility::Immutable), documentation }
+        Self {
+            measure,
+            is_in_order,
+            signature: Signature::user_defined(Volatility::Immutable),
+            documentation,
+        }
     }
 }
 
@@ -88,7 +125,7 @@ impl AggregateUDFImpl for Summarise {
     }
 
     fn state_fields(&self, arguments: StateFieldsArgs) -> Result<Vec<FieldRef>> {
-        Ok(accumulator_state(arguments.name))
+        Ok(Steps::state_fields(arguments.name))
     }
 
     fn order_sensitivity(&self) -> AggregateOrderSensitivity {
@@ -98,39 +135,11 @@ impl AggregateUDFImpl for Summarise {
     fn accumulator(&self, arguments: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
         refuse_distinct(self.name(), &arguments)?;
         let ticks_per_second = ticks_per_second(arguments.expr_fields[1].data_type()) as f64;
-        Ok(accumulator(Summary { measure: self.measure, ticks_per_second }))
+        Ok(Box::new(Steps::new(self.measure.formula(ticks_per_second), self.is_in_order)))
     }
 
     fn documentation(&self) -> Option<&Documentation> {
         Some(&self.documentation)
-    }
-}
-
-#[derive(Debug)]
-struct Summary {
-    measure: Measure,
-    ticks_per_second: f64,
-}
-
-impl Reduce for Summary {
-    const TIME_AND_VALUE: [usize; 2] = [1, 0];
-
-    fn reduce(&self, points: &[Point]) -> Result<ScalarValue> {
-        let total = |of_step: fn(Point, Point) -> f64| {
-            points.windows(2).map(|step| of_step(step[0], step[1])).sum::<f64>()
-        };
-        Ok(ScalarValue::Float64(match (self.measure, points) {
-            (_, []) | (Measure::Rate, [_]) => None,
-            (Measure::WeightedAverage, [only]) => Some(only.value),
-            (Measure::Increase, [_]) => Some(0.0),
-            (Measure::WeightedAverage, [first, .., last]) => {
-                Some(total(area) / last.ticks_since(*first))
-            }
-            (Measure::Increase, _) => Some(total(increase)),
-            (Measure::Rate, [first, .., last]) => {
-                Some(total(increase) / (last.ticks_since(*first) / self.ticks_per_second))
-            }
-        }))
     }
 }
 

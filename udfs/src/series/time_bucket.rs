@@ -1,10 +1,12 @@
-//! `time_bucket`.
+//! `time_bucket`, and the name under which it has its gaps filled.
 
 use arrow::array::new_null_array;
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Int64Type, IntervalUnit};
-use datafusion::common::{ScalarValue, exec_datafusion_err, exec_err, plan_err};
-use datafusion::error::Result;
+use datafusion::common::{
+    ScalarValue, exec_datafusion_err, exec_err, plan_datafusion_err, plan_err,
+};
+use datafusion::error::{DataFusionError, Result};
 use datafusion::logical_expr::scalar_doc_sections::DOC_SECTION_DATETIME;
 use datafusion::logical_expr::{
     ColumnarValue, Documentation, ScalarFunctionArgs, ScalarUDFImpl, Signature, Volatility,
@@ -15,34 +17,62 @@ use super::calendar::Calendar;
 use super::points::{coerce_timestamp, ticks_per_second, to_ticks};
 
 const NAME: &str = "time_bucket";
-const SYNTAX: &str = "time_bucket(interval, ts [, zone])";
+pub(super) const GAP_FILL: &str = "time_bucket_gapfill";
+const ARGUMENTS: &str = "(interval, ts [, zone])";
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) struct TimeBucket {
+    name: &'static str,
     signature: Signature,
     documentation: Documentation,
 }
 
 impl TimeBucket {
     pub fn new() -> Self {
-        let documentation = Documentation::builder(
-            DOC_SECTION_DATETIME,
+        Self::named(
+            NAME,
             "The instant at which a timestamp's bucket starts on a zone's calendar, in the \
              timestamp's own type. Weeks start on Monday.",
-            SYNTAX,
         )
-        .with_argument("interval", "A constant width: in months, or in days and less.")
-        .with_argument("ts", "A timestamp. One without a zone is taken as UTC.")
-        .with_argument("zone", "A constant zone name or offset. The default is the timestamp's.");
+    }
+
+    /// It is never evaluated, and is registered as it is, so that its calls can be told by their type.
+    pub fn filling_gaps() -> Self {
+        Self::named(
+            GAP_FILL,
+            "As a key of GROUP BY, time_bucket with a row for every bucket between the query's \
+             bounds on the time, or else in the data's own range. Aggregates are NULL in a gap.",
+        )
+    }
+
+    fn named(name: &'static str, description: &str) -> Self {
+        let documentation =
+            Documentation::builder(DOC_SECTION_DATETIME, description, format!("{name}{ARGUMENTS}"))
+                .with_argument("interval", "A constant width: in months, or in days and less.")
+                .with_argument("ts", "A timestamp. One without a zone is taken as UTC.")
+                .with_argument(
+                    "zone",
+                    "A constant zone name or offset. The default is the timestamp's.",
+                );
         Self {
+            name,
             signature: Signature::user_defined(Volatility::Immutable),
             documentation: documentation.build(),
         }
     }
 }
 
+pub(super) fn misplaced_gap_fill() -> DataFusionError {
+    plan_datafusion_err!(
+        "{GAP_FILL} must be a whole key of a plain GROUP BY; elsewhere, use {NAME}"
+    )
+}
+
 /// `constants` are the interval and perhaps the zone. `None` if either is null.
-fn calendar(constants: &[ScalarValue], time_type: &DataType) -> Result<Option<Calendar>> {
+pub(super) fn calendar(
+    constants: &[ScalarValue],
+    time_type: &DataType,
+) -> Result<Option<Calendar>> {
     let (interval, zone) = match (constants, time_type) {
         ([ScalarValue::IntervalMonthDayNano(Some(interval))], DataType::Timestamp(_, zone)) => {
             (interval, zone.as_deref())
@@ -57,7 +87,7 @@ fn calendar(constants: &[ScalarValue], time_type: &DataType) -> Result<Option<Ca
 
 impl ScalarUDFImpl for TimeBucket {
     fn name(&self) -> &str {
-        NAME
+        self.name
     }
 
     fn signature(&self) -> &Signature {
@@ -73,10 +103,10 @@ impl ScalarUDFImpl for TimeBucket {
                     && zone.iter().all(is_text) =>
             {
                 let interval = DataType::Interval(IntervalUnit::MonthDayNano);
-                Ok([interval, coerce_timestamp(NAME, time)?, DataType::Utf8][..types.len()]
+                Ok([interval, coerce_timestamp(self.name, time)?, DataType::Utf8][..types.len()]
                     .to_vec())
             }
-            _ => plan_err!("call it as {SYNTAX}"),
+            _ => plan_err!("call it as {}{ARGUMENTS}", self.name),
         }
     }
 
@@ -85,6 +115,9 @@ impl ScalarUDFImpl for TimeBucket {
     }
 
     fn invoke_with_args(&self, mut arguments: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        if self.name == GAP_FILL {
+            return Err(misplaced_gap_fill());
+        }
         let times = arguments.args.remove(1).into_array(arguments.number_rows)?;
         let constant = |argument| match argument {
             ColumnarValue::Scalar(value) => Ok(value),

@@ -24,7 +24,7 @@ async fn every_function_is_documented() {
         .chain(aggregates.map(|(name, function)| (name, function.documentation())))
         .chain(windows.map(|(name, function)| (name, function.documentation())))
         .collect();
-    assert_eq!(added.len(), 13);
+    assert_eq!(added.len(), 15);
     for (name, documentation) in added {
         assert!(documentation.unwrap().syntax_example.starts_with(name));
         assert!(MANUAL.contains(&format!("`{name}(")), "{name}");
@@ -38,18 +38,20 @@ async fn the_functions_are_in_the_information_schema() {
 }
 
 #[tokio::test]
-async fn the_gap_filling_recipe_gives_the_table_below_it() {
-    let (_, section) = MANUAL.split_once("## Filling gaps").unwrap();
-    let blocks: Vec<&str> = section.split("```").collect();
-    let shown =
-        blocks[3].lines().skip(2).map(|row| Vec::from_iter(row.split_whitespace()).join(" "));
-    let shown: Vec<String> = shown.collect();
-    assert_eq!(shown.len(), 8);
-    for partitions in [1, 3] {
-        let (session, mut rows) = (Session::new(partitions), Vec::new());
-        for statement in blocks[1].trim_start_matches("sql").trim().split_terminator(';') {
-            rows = session.rows(statement).await;
+async fn the_worked_examples_give_the_tables_below_them() {
+    let gaps = MANUAL.split_once("## Filling gaps").unwrap().1;
+    for (section, len) in [(gaps, 8), (include_str!("../../../docs/joins.md"), 3)] {
+        let blocks: Vec<&str> = section.split("```").collect();
+        let shown =
+            blocks[3].lines().skip(2).map(|row| Vec::from_iter(row.split_whitespace()).join(" "));
+        let shown: Vec<String> = shown.collect();
+        assert_eq!(shown.len(), len);
+        for partitions in [1, 3] {
+            let (session, mut rows) = (Session::new(partitions), Vec::new());
+            for statement in blocks[1].trim_start_matches("sql").trim().split_terminator(';') {
+                rows = session.rows(statement).await;
+            }
+            assert_eq!(rows, shown);
         }
-        assert_eq!(rows, shown);
     }
 }

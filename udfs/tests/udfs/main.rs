@@ -7,3 +7,4 @@ mod documentation;
 mod pushdown;
 mod session;
 mod slt;
+mod streaming;

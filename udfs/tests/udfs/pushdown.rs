@@ -1,8 +1,5 @@
 //! `time_bucket` in aggregate pushdown.
 
-use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::physical_plan::collect;
-
 use crate::session::Session;
 
 /// Makes `rows` in memory and `packed` in a file.
@@ -64,13 +61,7 @@ async fn pages_inside_a_bucket_are_not_decoded() {
         session.rows(query).await,
         ["2026-03-07T05:00:00 86400", "2026-03-08T05:00:00 82800", "2026-03-09T04:00:00 30800"]
     );
-    let plan = session.plan(query).await.unwrap().create_physical_plan().await.unwrap();
-    collect(plan.clone(), session.context.task_ctx()).await.unwrap();
-    let mut decoded = Vec::new();
-    plan.apply(|node| {
-        decoded.extend(node.metrics().and_then(|metrics| metrics.sum_by_name("pages_decoded")));
-        Ok(TreeNodeRecursion::Continue)
-    })
-    .unwrap();
-    assert!(matches!(&decoded[..], [pages] if pages.as_usize() <= 3), "{decoded:?}");
+    for query in [query.to_owned(), query.replace("time_bucket", "time_bucket_gapfill")] {
+        assert!((1..=3).contains(&session.pages_decoded(&query).await), "{query}");
+    }
 }

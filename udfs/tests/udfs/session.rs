@@ -2,7 +2,9 @@
 
 use arrow::array::RecordBatch;
 use arrow::util::display::{ArrayFormatter, FormatOptions};
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::error::Result;
+use datafusion::physical_plan::collect;
 use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
 use tempfile::TempDir;
 
@@ -29,7 +31,21 @@ impl Session {
     }
 
     pub async fn plan(&self, sql: &str) -> Result<DataFrame> {
-        self.context.sql(&sql.replace("$DIR", self.folder.path().to_str().unwrap())).await
+        timepack::sql(&self.context, &sql.replace("$DIR", self.folder.path().to_str().unwrap()))
+            .await
+    }
+
+    pub async fn pages_decoded(&self, sql: &str) -> usize {
+        let plan = self.plan(sql).await.unwrap().create_physical_plan().await.unwrap();
+        collect(plan.clone(), self.context.task_ctx()).await.unwrap();
+        let mut decoded = 0;
+        plan.apply(|node| {
+            let pages = node.metrics().and_then(|metrics| metrics.sum_by_name("pages_decoded"));
+            decoded += pages.map_or(0, |pages| pages.as_usize());
+            Ok(TreeNodeRecursion::Continue)
+        })
+        .unwrap();
+        decoded
     }
 
     /// Each row's cells, joined by spaces.

@@ -10,7 +10,7 @@ use arrow::util::pretty::pretty_format_batches_with_options;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion::sql::parser::Statement;
 use futures::TryStreamExt;
-use timepack::internal::parse_sql;
+use timepack::internal::{Prepared, parse_sql};
 
 use super::csv_tables;
 use crate::arguments::{ResultFormat, Sql};
@@ -57,11 +57,8 @@ impl Engine {
 
     async fn run_statement(&self, statement: Statement) -> Result<()> {
         let mut elapsed = Duration::ZERO;
-        let start = async {
-            let plan = self.session.state().statement_to_plan(statement).await?;
-            self.session.execute_logical_plan(plan).await?.execute_stream().await
-        };
-        let mut rows = timed(&mut elapsed, start).await?;
+        let start = async { Prepared::new(&self.session, statement).await?.start().await };
+        let mut rows = timed(&mut elapsed, start).await?.rows;
         let schema = rows.schema();
         // Nothing is printed for a statement that fails before its first rows.
         let mut next = timed(&mut elapsed, rows.try_next()).await?;

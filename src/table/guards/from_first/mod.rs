@@ -8,4 +8,4 @@ mod plans;
 mod tokens;
 
 pub(in crate::table) use plans::SelectEverything;
-pub use tokens::parse_sql;
+pub(in crate::table) use tokens::parse_from_first;

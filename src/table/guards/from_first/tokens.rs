@@ -10,7 +10,7 @@ use datafusion::sql::sqlparser::parser::ParserError;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
 
 /// The statements of `script`.
-pub fn parse_sql(script: &str) -> Result<VecDeque<Statement>> {
+pub(in crate::table) fn parse_from_first(script: &str) -> Result<VecDeque<Statement>> {
     let tokens = Tokenizer::new(&GenericDialect, script.trim_start_matches('\u{feff}'))
         .tokenize_with_location()
         .map_err(ParserError::from)?;

@@ -19,12 +19,12 @@ use datafusion::functions_window::lead_lag::WindowShift;
 use datafusion::functions_window::rank::Rank;
 use datafusion::functions_window::row_number::RowNumber;
 use datafusion::physical_expr::window::{
-    PlainAggregateWindowExpr, SlidingAggregateWindowExpr, StandardWindowExpr, WindowExpr,
+    PlainAggregateWindowExpr, SlidingAggregateWindowExpr, WindowExpr,
 };
-use datafusion::physical_plan::windows::WindowUDFExpr;
 use timepack_codecs::Number;
 use timepack_codecs::internal::NumberType;
 
+use super::filling::{Filler, function_call};
 use super::frame::Frame;
 use super::sliding::Fold;
 use crate::array::column::kind::{Kind, from_numbers, to_keys, to_numbers, with_number};
@@ -55,6 +55,7 @@ enum Method {
     /// The value so many rows on, or else the default.
     Shift(Formula, i64, ScalarValue),
     Aggregate(Formula, Total),
+    Fill(Filler),
     /// DataFusion's own code, on one whole partition at a time.
     Other(Arc<dyn WindowExpr>, SchemaRef),
 }
@@ -89,8 +90,7 @@ fn ends_plainly(expression: &dyn std::fmt::Debug, ending: &str) -> bool {
 }
 
 fn standard(expression: &dyn WindowExpr, schema: &Schema, is_tag: &[bool]) -> Option<Function> {
-    let call = expression.as_any().downcast_ref::<StandardWindowExpr>()?.get_standard_func_expr();
-    let call = call.as_any().downcast_ref::<WindowUDFExpr>()?;
+    let call = function_call(expression)?;
     let (function, name) = (call.fun().inner(), call.fun().name());
     if function.is::<RowNumber>() {
         return Some(Function { method: Method::RowNumber, frame: Frame::of_rows(0, 0) });
@@ -158,8 +158,16 @@ fn aggregate(expression: &dyn WindowExpr, schema: &Schema, is_tag: &[bool]) -> O
 }
 
 impl Function {
-    pub fn new(expression: &Arc<dyn WindowExpr>, schema: &SchemaRef, is_tag: &[bool]) -> Self {
-        let own = standard(expression.as_ref(), schema, is_tag)
+    /// `is_time` says whether an expression is what the rows ascend by.
+    pub fn new(
+        expression: &Arc<dyn WindowExpr>,
+        schema: &SchemaRef,
+        is_tag: &[bool],
+        is_time: &dyn Fn(&Expression) -> bool,
+    ) -> Self {
+        let filler = Filler::of(expression.as_ref(), schema, is_tag, is_time);
+        let own = (filler.map(|filler| Self { method: Method::Fill(filler), frame: Frame::PEERS }))
+            .or_else(|| standard(expression.as_ref(), schema, is_tag))
             .or_else(|| aggregate(expression.as_ref(), schema, is_tag));
         own.unwrap_or_else(|| Self {
             method: Method::Other(expression.clone(), schema.clone()),
@@ -173,6 +181,10 @@ impl Function {
 
     pub fn is_own(&self) -> bool {
         !matches!(self.method, Method::Other(..))
+    }
+
+    pub(super) fn filler(&self) -> Option<&Filler> {
+        if let Method::Fill(filler) = &self.method { Some(filler) } else { None }
     }
 
     /// The result for each row. `carry` is of the first partition. It gains the first `forgotten`
@@ -217,6 +229,7 @@ impl Function {
             Method::Aggregate(formula, total) => {
                 self.totals(*total, &values(formula)?, gathered, carry, forgotten)
             }
+            Method::Fill(filler) => filler.evaluate(rows, partitions),
             Method::Other(expression, schema) => {
                 let columns = (0..schema.fields().len()).map(|column| rows.rows_of(column));
                 let options = RecordBatchOptions::new().with_row_count(Some(rows.len()));

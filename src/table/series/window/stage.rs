@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use arrow::buffer::BooleanBuffer;
 use arrow::compute::partition;
 use datafusion::error::Result;
 use futures::stream::{self, BoxStream, Fuse};
@@ -169,12 +170,27 @@ impl Gatherer {
             if is_complete(middle) { ready = middle + 1 } else { waiting = middle }
         }
         // One row always waits, and the frames that look back from it must stay whole.
-        let ready = ready.min(len - 1);
+        let mut ready = ready.min(len - 1);
+        let fillers = Vec::from_iter(self.window.functions.iter().filter_map(Function::filler));
+        let mut valued = Vec::new();
+        for filler in &fillers {
+            valued.push(filler.valued_rows(&rows)?);
+        }
+        // A gap is filled from the values around it, whose peers must all have come.
+        let last_value =
+            |valued: &BooleanBuffer, end: usize| (0..end).rfind(|&row| valued.value(row));
+        let ahead = || fillers.iter().zip(&valued).filter(|own| own.0.looks_ahead).map(|own| own.1);
+        while let Some(last) = ahead().filter_map(|valued| last_value(valued, ready)).min()
+            && last + 1 < ready
+        {
+            ready = last + 1;
+        }
         let first_needed = frames().map(|frame| match frame.at(ready, &whole, &places) {
             needed if frame.start.is_some() => needed.start,
             needed => needed.end,
         });
-        let mut kept = first_needed.fold(ready, usize::min);
+        let last_values = valued.iter().filter_map(|valued| last_value(valued, ready));
+        let mut kept = first_needed.chain(last_values).fold(ready, usize::min);
         if let Some(first) = places.get(kept) {
             kept = places.partition_point(|place| place < first);
         }

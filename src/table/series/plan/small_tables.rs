@@ -9,7 +9,7 @@ use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::statistics::{StatisticsArgs, StatisticsContext};
 use datafusion::physical_plan::union::UnionExec;
 
-use super::order::column_index;
+use crate::table::series::order::column_index;
 
 /// Every partition indexes the whole of a small table.
 const MOST_SMALL_ROWS: usize = 1 << 16;

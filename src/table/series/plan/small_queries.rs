@@ -8,11 +8,11 @@ use datafusion::common::config::ConfigOptions;
 use datafusion::error::Result;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 
-use super::chain::Plan;
-use super::source::plan_file;
 use crate::table::aggregate::{AggregateSource, scan_config};
 use crate::table::scan::request::TimepackSource;
 use crate::table::scan::shares::likely_rows;
+use crate::table::series::source::plan_file;
+use crate::table::series::usual::Plan;
 
 /// A query is small if its one scan is likely to give fewer rows than this.
 const MOST_ROWS: u64 = 100_000;
@@ -25,7 +25,7 @@ const MOST_FILES: usize = 64;
 pub(in crate::table) struct KeepSmallQueriesWhole(pub Arc<dyn PhysicalOptimizerRule + Send + Sync>);
 
 /// A join may make many rows of few, so only a plan without branches counts.
-fn check_small(mut plan: &Plan) -> Option<()> {
+pub(in crate::table) fn check_small(mut plan: &Plan) -> Option<()> {
     while let [input] = plan.children()[..] {
         plan = input;
     }

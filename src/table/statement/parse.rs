@@ -1,0 +1,124 @@
+//! Parsing SQL, and preparing each statement for DataFusion's planner.
+
+use std::collections::VecDeque;
+use std::convert::Infallible;
+use std::ops::ControlFlow;
+
+use datafusion::common::{plan_datafusion_err, plan_err};
+use datafusion::dataframe::DataFrame;
+use datafusion::error::{DataFusionError, Result};
+use datafusion::prelude::SessionContext;
+use datafusion::sql::parser::{CopyToSource, Statement};
+use datafusion::sql::sqlparser::ast::{Expr, Query, Select, TableFactor, VisitMut, VisitorMut};
+
+use super::fills::{Windows, windows_of};
+use crate::table::guards::from_first::parse_from_first;
+use crate::table::guards::using_keys::show_left_keys;
+use crate::table::series::as_of::{SPELLING, bracket_as_of};
+
+/// Does what `SessionContext::sql` does, and also takes `ASOF JOIN` and queries that start with `FROM`.
+///
+/// [`install`](crate::install) must have been called on `session`. The dialect is the generic one.
+///
+/// ```
+/// # #[tokio::main]
+/// # async fn main() -> datafusion::error::Result<()> {
+/// let session = datafusion::prelude::SessionContext::new();
+/// timepack::install(&session)?;
+/// let query = "SELECT * FROM (VALUES (5), (1)) trades(ts)
+///              ASOF JOIN (VALUES (2, 9.5), (7, 9.9)) quotes(ts, bid)
+///              MATCH_CONDITION (trades.ts >= quotes.ts) WHERE bid = 9.5";
+/// assert_eq!(timepack::sql(&session, query).await?.count().await?, 1);
+/// # Ok(())
+/// # }
+/// ```
+pub async fn sql(session: &SessionContext, text: &str) -> Result<DataFrame> {
+    let mut statements = parse_sql(text)?;
+    let (Some(statement), 0) = (statements.pop_front(), statements.len()) else {
+        return plan_err!("give exactly one statement");
+    };
+    let plan = session.state().statement_to_plan(statement).await?;
+    session.execute_logical_plan(plan).await
+}
+
+/// The statements of `script`.
+pub fn parse_sql(script: &str) -> Result<VecDeque<Statement>> {
+    let mut statements = parse_from_first(script).map_err(|error| with_spelling(error, script))?;
+    statements.iter_mut().for_each(prepare);
+    Ok(statements)
+}
+
+/// Other engines spell an as-of join in ways that do not parse.
+fn with_spelling(error: DataFusionError, script: &str) -> DataFusionError {
+    let words = Vec::from_iter(script.split_whitespace());
+    let is_any =
+        |word: &str, known: &[&str]| known.iter().any(|own| own.eq_ignore_ascii_case(word));
+    let starts_join = |pair: &[&str]| {
+        is_any(pair[0], &["ASOF"])
+            && is_any(pair[1], &["JOIN", "LEFT", "RIGHT", "FULL", "INNER", "SEMI", "ANTI"])
+    };
+    if words.windows(2).any(starts_join) {
+        plan_datafusion_err!("{SPELLING}. {error}")
+    } else {
+        error
+    }
+}
+
+fn prepare(statement: &mut Statement) {
+    let ControlFlow::Continue(()) = match statement {
+        Statement::Statement(statement) => statement.visit(&mut Preparer::default()),
+        Statement::Explain(explain) => return prepare(&mut explain.statement),
+        Statement::CopyTo(copy) => match &mut copy.source {
+            CopyToSource::Query(query) => query.visit(&mut Preparer::default()),
+            CopyToSource::Relation(_) => return,
+        },
+        _ => return,
+    };
+}
+
+/// One visitor does everything, because each costs megabytes of code.
+#[derive(Default)]
+struct Preparer {
+    /// For each query and `SELECT` that the visit is in, from the outermost.
+    scopes: Vec<Option<Windows>>,
+}
+
+impl VisitorMut for Preparer {
+    type Break = Infallible;
+
+    fn pre_visit_query(&mut self, _query: &mut Query) -> ControlFlow<Infallible> {
+        self.scopes.push(None);
+        ControlFlow::Continue(())
+    }
+
+    fn post_visit_query(&mut self, _query: &mut Query) -> ControlFlow<Infallible> {
+        self.scopes.pop();
+        ControlFlow::Continue(())
+    }
+
+    fn post_visit_select(&mut self, _select: &mut Select) -> ControlFlow<Infallible> {
+        self.scopes.pop();
+        ControlFlow::Continue(())
+    }
+
+    fn post_visit_expr(&mut self, expression: &mut Expr) -> ControlFlow<Infallible> {
+        if let (Expr::Function(call), Some(Some(windows))) = (expression, self.scopes.last()) {
+            windows.complete(call);
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<Infallible> {
+        show_left_keys(select);
+        self.scopes.push(windows_of(select));
+        select.from.iter_mut().for_each(bracket_as_of);
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_table_factor(&mut self, table: &mut TableFactor) -> ControlFlow<Infallible> {
+        if let TableFactor::NestedJoin { table_with_joins, .. } = table {
+            bracket_as_of(table_with_joins);
+        }
+        ControlFlow::Continue(())
+    }
+}
