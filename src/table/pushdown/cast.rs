@@ -1,11 +1,13 @@
 //! Casts that keep order, through which a comparison can be moved onto the column itself.
 
 use arrow::datatypes::{DataType, TimeUnit};
+use datafusion::common::ScalarValue;
 use timepack_codecs::Number;
 use timepack_codecs::internal::{KeySet, NumberType};
 
 use crate::array::column::kind::Kind;
 use crate::array::column::value_set::ValueSet;
+use crate::file::rollup::grid::{DAY, SECOND};
 
 /// What a cast does to a key. None of these ever lowers it as the input grows.
 #[derive(Clone, Copy, Debug)]
@@ -27,6 +29,21 @@ pub(crate) fn ticks_per_second(unit: TimeUnit) -> i64 {
         TimeUnit::Microsecond => 1_000_000,
         TimeUnit::Nanosecond => 1_000_000_000,
     }
+}
+
+/// The interval `span` in the ticks of `time`, if that is the same at every time.
+pub(crate) fn interval_ticks(span: &ScalarValue, time: &DataType) -> Option<i64> {
+    let (ScalarValue::IntervalMonthDayNano(Some(span)), DataType::Timestamp(unit, zone)) =
+        (span, time)
+    else {
+        return None;
+    };
+    // Months differ in length, and so do days in a zone.
+    let is_fixed =
+        span.months == 0 && (span.days == 0 || zone.as_deref().is_none_or(|zone| zone == "UTC"));
+    let nanos = i64::from(span.days).checked_mul(DAY)?.checked_add(span.nanoseconds)?;
+    let per_tick = SECOND / ticks_per_second(*unit);
+    (is_fixed && nanos % per_tick == 0).then_some(nanos / per_tick)
 }
 
 fn is_string(data_type: &DataType) -> bool {

@@ -3,16 +3,19 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
-use arrow::datatypes::{Field, Schema, SchemaRef};
-use datafusion::common::not_impl_err;
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::tree_node::TreeNode;
+use datafusion::common::{ScalarValue, not_impl_err};
 use datafusion::error::Result;
 use datafusion::logical_expr::Operator;
-use datafusion::physical_expr::expressions::{BinaryExpr, CastExpr, Column, LambdaVariable};
+use datafusion::physical_expr::expressions::{
+    BinaryExpr, CastExpr, Column, LambdaVariable, Literal, lit,
+};
 use datafusion::physical_expr_common::physical_expr::is_volatile;
 
 use super::file_plan::columns_of;
 use crate::array::plain::runs::{Runs, Values, truths_of};
+use crate::table::pushdown::cast::interval_ticks;
 use crate::table::pushdown::translate::Expression;
 
 #[derive(Debug)]
@@ -35,6 +38,22 @@ struct Builder<'a> {
     is_tag: &'a [bool],
     inputs: Vec<Input>,
     fields: Vec<Field>,
+}
+
+/// A time plus or minus an interval, as a sum of ticks. Arrow would go through the calendar for each row.
+fn shift_by_ticks(node: &Expression, schema: &Schema) -> Option<Expression> {
+    let sum = node
+        .downcast_ref::<BinaryExpr>()
+        .filter(|sum| matches!(sum.op(), Operator::Plus | Operator::Minus))?;
+    let span = sum.right().downcast_ref::<Literal>()?.value();
+    let time @ DataType::Timestamp(unit, _) = &sum.left().data_type(schema).ok()? else {
+        return None;
+    };
+    let ticks =
+        ScalarValue::from(interval_ticks(span, time)?).cast_to(&DataType::Duration(*unit)).ok()?;
+    let checked =
+        BinaryExpr::new(sum.left().clone(), *sum.op(), lit(ticks)).with_fail_on_overflow(true);
+    Some(Arc::new(checked))
 }
 
 impl Builder<'_> {
@@ -62,6 +81,9 @@ impl Builder<'_> {
         if is_always_run && self.reads_only_tags(node) {
             let field = node.return_field(self.schema)?;
             return Ok(self.add(Input::Part(Formula::new(node, self.schema, &[])?), &field));
+        }
+        if let Some(shifted) = shift_by_ticks(node, self.schema) {
+            return self.restate(&shifted, is_always_run);
         }
         let runs_operands = node.is::<CastExpr>()
             || (node.downcast_ref::<BinaryExpr>())

@@ -6,6 +6,7 @@
 //! room may import `scan`, `pushdown` and `aggregate`.
 
 pub(in crate::table) mod as_of;
+mod best;
 mod ends;
 pub(in crate::table) mod exec;
 pub(crate) mod functions;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use datafusion::error::Result;
 use futures::{StreamExt, TryStreamExt, future};
 
+use super::best::Best;
 use super::source::RunStream;
 use crate::array::plain::runs::Runs;
 use crate::table::scan::formula::{Formula, project};
@@ -13,6 +14,7 @@ use crate::table::scan::formula::{Formula, project};
 pub(super) enum Step {
     Project(Vec<Formula>),
     Filter(Formula),
+    Best(Best),
 }
 
 impl Step {
@@ -20,6 +22,7 @@ impl Step {
         match self {
             Self::Project(formulas) => project(formulas, runs).map(Some),
             Self::Filter(formula) => formula.keep(runs),
+            Self::Best(best) => best.keep(runs),
         }
     }
 

@@ -81,6 +81,16 @@ class SeriesQueries(Expressions):
             ),
         )
 
+    def best(self):
+        order = f"{self.tame()}{self.direction()}"
+        ranked = self.one_of(
+            f"rank() OVER ({self.parts()} ORDER BY {order})",
+            f"row_number() OVER ({self.parts()} ORDER BY {order}, id)",
+        )
+        rows = f"(SELECT id, {ranked} AS n FROM t{self.where()}) u"
+        kept = self.one_of("= 1", "<= 3", "< 300", "= 2")
+        return Query(f"SELECT count(*) AS c0, sum(id * n) AS c1 FROM {rows} WHERE n {kept}")
+
     def statistic(self):
         value, other = self.tame(), self.tame()
         fraction, direction = self.one_of(0.25, 0.5, 0.75), self.one_of("", " DESC")
@@ -97,6 +107,7 @@ class SeriesQueries(Expressions):
 
     def runs(self):
         binned = [f"floor({self.tame()} / {self.one_of(10, 1000)})", "extract(hour FROM ts)"]
+        binned += [f"CASE WHEN {self.tame()} < 3 THEN 'low' ELSE 'high' END"]
         keys = [self.one_of(self.key, *binned) for _ in range(self.one_of(0, 1, 1, 2))]
         keys = list(dict.fromkeys(keys))
         measures = [self.statistic() for _ in range(self.one_of(1, 3))]
@@ -138,4 +149,4 @@ class SeriesQueries(Expressions):
 
     def query(self):
         kinds = [self.windows] * 4 + [self.runs] * 3 + [self.ends, self.lookups] * 2
-        return self.rng.choice([*kinds, self.first_buckets])()
+        return self.rng.choice([*kinds, self.first_buckets, self.best])()

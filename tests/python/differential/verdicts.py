@@ -13,7 +13,7 @@ from .duck import Duck
 from .queries import Query
 
 SHORTCUTS = ["rollup", "buckets", "runs", "window", "ends", "lookup"]
-SHORTCUTS += ["merge", "seek", "search", "by time"]
+SHORTCUTS += ["merge", "seek", "search", "by time", "best"]
 PLAIN_SETTINGS = {
     "execution.target_partitions": 1,
     "optimizer.enable_dynamic_filter_pushdown": "false",

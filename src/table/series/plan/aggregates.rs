@@ -79,9 +79,15 @@ fn on_scan(
             })
     };
     let mut masked = Vec::new();
-    for expression in expressions {
+    for (index, expression) in expressions.iter().enumerate() {
         let on_table = chain.on_table(expression)?;
         masked.push(match on_table.downcast_ref::<CaseExpr>() {
+            // A key of one column is evaluated once a value.
+            _ if index < partial.group_expr().expr().len()
+                && columns_of([&on_table]).len() == 1 =>
+            {
+                on_table
+            }
             _ if is_only_filter(expression) => mask(&on_table),
             Some(case) if case.expr().is_none() => {
                 let branches =

@@ -76,6 +76,17 @@ pub(super) fn substitute(
     Some(expression.clone().transform_up(swap).ok()?.data)
 }
 
+/// The column of ranks that `test` bounds, and the highest that can pass.
+pub(super) fn highest_rank(test: &Expression) -> Option<(usize, usize)> {
+    let test = test.downcast_ref::<BinaryExpr>()?;
+    let rank = match (test.op(), constant(test.right())?) {
+        (Operator::Eq | Operator::LtEq, ScalarValue::UInt64(Some(rank))) => rank,
+        (Operator::Lt, ScalarValue::UInt64(Some(beyond))) => beyond.saturating_sub(1),
+        _ => return None,
+    };
+    Some((column_index(test.left())?, rank.try_into().ok()?))
+}
+
 impl<'a> Chain<'a> {
     pub fn of_scan(config: &'a FileScanConfig, schema: SchemaRef) -> Option<Self> {
         let scan = (config.file_source().as_ref() as &dyn Any).downcast_ref::<TimepackSource>()?;
@@ -226,17 +237,9 @@ impl<'a> Chain<'a> {
 
     pub fn filter(&mut self, predicate: &Expression) -> Option<()> {
         let ends = |test: &Expression| {
-            let test = test.downcast_ref::<BinaryExpr>()?;
-            let Origin::RowNumber { is_backwards } = self.origins[column_index(test.left())?]
-            else {
-                return None;
-            };
-            let rows = match (test.op(), constant(test.right())?) {
-                (Operator::Eq | Operator::LtEq, ScalarValue::UInt64(Some(rows))) => rows,
-                (Operator::Lt, ScalarValue::UInt64(Some(beyond))) => beyond.saturating_sub(1),
-                _ => return None,
-            };
-            Some(Ends { rows: rows.try_into().ok()?, are_last: is_backwards })
+            let (column, rows) = highest_rank(test)?;
+            let Origin::RowNumber { is_backwards } = self.origins[column] else { return None };
+            Some(Ends { rows, are_last: is_backwards })
         };
         self.ends = self.ends.or(split_conjunction(predicate).into_iter().find_map(ends));
         self.stages.push(Stage::Step(Arc::new(Step::Filter(self.formula(predicate)?))));

@@ -1,18 +1,25 @@
-//! The chains whose rows are the result: as they come, or in time order.
+//! The chains whose rows are the result: as they come, in time order, or thinned for a ranking.
 
 use std::sync::Arc;
 
 use datafusion::common::config::ConfigOptions;
-use datafusion::physical_expr::EquivalenceProperties;
+use datafusion::physical_expr::window::WindowExpr;
+use datafusion::physical_expr::{EquivalenceProperties, split_conjunction};
+use datafusion::physical_plan::execution_plan::replace_children_if_necessary;
+use datafusion::physical_plan::filter::FilterExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
+use datafusion::physical_plan::windows::BoundedWindowAggExec;
 
-use super::chain::{Chain, Origin};
+use super::chain::{Chain, Origin, highest_rank};
 use crate::array::column::kind::Kind;
 use crate::table::scan::statistics::ascending;
+use crate::table::series::best::Best;
 use crate::table::series::exec::Stage;
 use crate::table::series::order::{column_index, pinned_columns};
+use crate::table::series::step::Step;
 use crate::table::series::time_order::TimeOrderExec;
 use crate::table::series::usual::Plan;
+use crate::table::series::window::counts_earlier_rows;
 
 /// Without a window or a join by time, DataFusion's own operators give rows as fast, and take its
 /// run-time filters.
@@ -57,4 +64,35 @@ pub(super) fn by_time(node: &Plan, config: &ConfigOptions) -> Option<Plan> {
     let (known, wanted) = (EquivalenceProperties::new(node.schema()), chain.scanned_columns());
     let series = chain.build(wanted, None, known, sort.input().clone(), config)?;
     Some(Arc::new(TimeOrderExec::new(series, sort.expr().clone(), time_type, sort.input().clone())))
+}
+
+/// A filter that keeps the first few ranks of a window, in an order other than the time's.
+pub(super) fn best(node: &Plan, config: &ConfigOptions) -> Option<Plan> {
+    let filter = node.downcast_ref::<FilterExec>()?;
+    let window = filter.input().downcast_ref::<BoundedWindowAggExec>()?;
+    let (calls, width) = (window.window_expr(), window.input().schema().fields().len());
+    let (first, order) = (calls.first()?, calls.first()?.order_by().first()?);
+    let is_alike = |call: &Arc<dyn WindowExpr>| {
+        counts_earlier_rows(call.as_ref())
+            && (call.partition_by(), call.order_by()) == (first.partition_by(), first.order_by())
+    };
+    calls.iter().all(is_alike).then_some(())?;
+    let ranks = split_conjunction(filter.predicate()).into_iter().filter_map(highest_rank);
+    let count = ranks.filter(|rank| rank.0 >= width).map(|rank| rank.1).min()?.max(1);
+    let mut chain = Chain::of(window.input())?;
+    let own = order.expr.data_type(&chain.schema).ok().filter(|own| !own.is_decimal())?;
+    let best = Best {
+        keys: first.partition_by().iter().map(|key| chain.formula(key)).collect::<Option<_>>()?,
+        value: chain.formula(&order.expr)?,
+        number_type: Kind::of(&own).number_type()?,
+        options: order.options,
+        count,
+    };
+    chain.stages.push(Stage::Step(Arc::new(Step::Best(best))));
+    chain.descriptions.push(format!("best: {count} by {order}"));
+    let (known, wanted) =
+        (EquivalenceProperties::new(window.input().schema()), chain.scanned_columns());
+    let rows = chain.build(wanted, None, known, window.input().clone(), config)?;
+    let window = replace_children_if_necessary(filter.input().clone(), vec![rows]).ok()?;
+    replace_children_if_necessary(node.clone(), vec![window]).ok()
 }

@@ -6,7 +6,7 @@ use datafusion::error::Result;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 
 use super::aggregates::aggregate;
-use super::rows::{by_time, rows};
+use super::rows::{best, by_time, rows};
 use super::seeks::seek;
 use crate::table::series::usual::Plan;
 
@@ -25,7 +25,7 @@ impl PhysicalOptimizerRule for UseSeries {
 
     fn optimize(&self, plan: Plan, config: &ConfigOptions) -> Result<Plan> {
         let replace = |node: Plan| {
-            let ways = [aggregate, by_time, rows, seek];
+            let ways = [aggregate, by_time, rows, best, seek];
             let replaced = ways.into_iter().find_map(|way| way(&node, config));
             Ok(replaced.map_or(Transformed::no(node), Transformed::yes))
         };

@@ -6,8 +6,7 @@ use arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::{WindowFrame, WindowFrameBound, WindowFrameUnits};
 
-use crate::file::rollup::grid::{DAY, SECOND};
-use crate::table::pushdown::cast::ticks_per_second;
+use crate::table::pushdown::cast::interval_ticks;
 
 /// The place in the window's order of a row whose time is null. It is far from every time.
 pub(super) const NULL_PLACE: i128 = 1 << 100;
@@ -23,21 +22,10 @@ pub(super) struct Frame {
 
 /// `distance` in the ticks of `time`, if that is exact.
 fn ticks(distance: &ScalarValue, time: &DataType) -> Option<i64> {
-    match (distance, time) {
-        // Months differ in length, and so do days in a zone.
-        (ScalarValue::IntervalMonthDayNano(Some(span)), DataType::Timestamp(unit, zone))
-            if span.months == 0
-                && (span.days == 0 || zone.as_deref().is_none_or(|zone| zone == "UTC")) =>
-        {
-            let nanos = i64::from(span.days).checked_mul(DAY)?.checked_add(span.nanoseconds)?;
-            let per_tick = SECOND / ticks_per_second(*unit);
-            (nanos % per_tick == 0).then_some(nanos / per_tick)
-        }
-        _ if time.is_integer() && distance.data_type().is_integer() => {
-            distance.cast_to(&DataType::Int64).ok()?.try_into().ok()
-        }
-        _ => None,
+    if time.is_integer() && distance.data_type().is_integer() {
+        return distance.cast_to(&DataType::Int64).ok()?.try_into().ok();
     }
+    interval_ticks(distance, time)
 }
 
 impl Frame {

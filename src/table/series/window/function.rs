@@ -21,6 +21,7 @@ use datafusion::functions_window::row_number::RowNumber;
 use datafusion::physical_expr::window::{
     PlainAggregateWindowExpr, SlidingAggregateWindowExpr, WindowExpr,
 };
+use datafusion::physical_plan::windows::WindowUDFExpr;
 use timepack_codecs::Number;
 use timepack_codecs::internal::NumberType;
 
@@ -87,6 +88,14 @@ pub(super) struct Gathered<'a> {
 /// plain, and its own code runs.
 fn ends_plainly(expression: &dyn std::fmt::Debug, ending: &str) -> bool {
     format!("{expression:?}").ends_with(ending)
+}
+
+/// Whether `expression` is `row_number` or `rank`, which no later row affects.
+pub(in crate::table::series) fn counts_earlier_rows(expression: &dyn WindowExpr) -> bool {
+    function_call(expression).map(WindowUDFExpr::fun).is_some_and(|function| {
+        function.inner().is::<RowNumber>()
+            || function.inner().is::<Rank>() && function.name() == "rank"
+    })
 }
 
 fn standard(expression: &dyn WindowExpr, schema: &Schema, is_tag: &[bool]) -> Option<Function> {

@@ -11,5 +11,5 @@ mod sliding;
 mod stage;
 
 pub(super) use filling::time_argument;
-pub(super) use function::Function;
+pub(super) use function::{Function, counts_earlier_rows};
 pub(super) use stage::Window;
