@@ -127,7 +127,7 @@ class TimeQueries(SeriesQueries):
         if is_utc:
             seconds = f"unnest(list_append(range({first}, {last}, {step}), {last}))"
             instant = "to_timestamp(s)" if times.type.tz else "make_timestamp(1000000 * s)"
-            grid = f"SELECT {instant} AS ts FROM (SELECT {seconds} AS s) WHERE s IS NOT NULL"
+            grid = f"SELECT {instant} AS ts FROM (SELECT {seconds} AS s) WHERE {first} <= {last}"
         else:
             own = f'Some("{times.type.tz}")' if times.type.tz else "None"
             second = f"least(greatest(value * {step}, {first}), {last})"

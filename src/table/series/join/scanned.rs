@@ -23,6 +23,9 @@ use crate::table::series::step::Step;
 /// So many left rows are looked at before the right side is opened.
 const MOST_SOUGHT_ROWS: usize = 1 << 18;
 
+/// With a left row for every so many on the right, seeking would cost more than it can save.
+const DENSE_SHARE: u64 = 8;
+
 #[derive(Debug)]
 pub(in crate::table::series) struct Scanned {
     pub scan: TimepackSource,
@@ -33,6 +36,8 @@ pub(in crate::table::series) struct Scanned {
     pub keys: Vec<Expression>,
     /// The table's column that is the join's time.
     pub time: usize,
+    /// The scan gives no more than this.
+    pub most_rows: u64,
 }
 
 impl Scanned {
@@ -53,7 +58,8 @@ impl Scanned {
         partition: usize,
     ) -> Result<RunStream> {
         let (mut left, mut known, mut placed, mut rows) = (left.fuse(), Vec::new(), Vec::new(), 0);
-        while rows < MOST_SOUGHT_ROWS
+        let is_sparse = |rows: usize| rows as u64 * DENSE_SHARE < self.most_rows;
+        while (rows == 0 || rows < MOST_SOUGHT_ROWS && is_sparse(rows))
             && let Some(runs) = left.try_next().await?
         {
             rows += runs.len();
@@ -72,7 +78,7 @@ impl Scanned {
         let wanted = Wanted { columns: scan.projection.expr_iter().collect(), ..Wanted::default() };
         let mut files = self.series.open(scan, wanted, partition)?;
         // A filter above the scan might drop the row that was sought.
-        if self.steps.iter().all(|step| matches!(**step, Step::Project(_))) {
+        if is_sparse(rows) && self.steps.iter().all(|step| matches!(**step, Step::Project(_))) {
             let seeker = Seeker::new(&join, &placed, !left.is_done());
             seeker.narrow(&mut files, self.keys.clone(), time).await?;
         }

@@ -69,6 +69,7 @@ impl Chain<'_> {
             steps: self.stages.iter().map(step).collect::<Option<_>>()?,
             keys: terms.keys.iter().map(|pair| self.on_table(&pair[1])).collect::<Option<_>>()?,
             time,
+            most_rows: self.most_rows(),
         })
     }
 
