@@ -101,6 +101,8 @@ pub mod internal {
     #[cfg(feature = "cluster")]
     pub use crate::table::cluster::table_names::is_in_files;
     #[cfg(feature = "datafusion")]
+    pub use crate::table::guards::unanalysed::analyse_first;
+    #[cfg(feature = "datafusion")]
     pub use crate::table::series::functions::{Filling, OverTime};
     #[cfg(feature = "datafusion")]
     pub use crate::table::statement::{Prepared, Started, parse_sql};

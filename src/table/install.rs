@@ -13,7 +13,8 @@ use datafusion::physical_optimizer::filter_pushdown::FilterPushdown;
 use datafusion::prelude::SessionContext;
 
 use super::catalog::{copy_target, factory, format};
-use super::series::as_of::{AsOfSyntax, FilterAsOf, PlanAsOf, RecogniseAsOf};
+use super::guards::unanalysed::analyse_first;
+use super::series::as_of::{AsOfSyntax, FilterAsOf, PlanAsOf, RecogniseAsOf, is_marker};
 use super::series::plan::{KeepSmallQueriesWhole, UseSeries};
 use super::statement::Planner;
 use super::{aggregate, guards};
@@ -82,6 +83,7 @@ pub fn install(session: &SessionContext) -> Result<()> {
     guards::guard(&mut state);
     if !is_installed {
         state.add_analyzer_rule(Arc::new(RecogniseAsOf));
+        analyse_first(&mut state, "timepack_analyse_as_of", is_marker);
     }
     Ok(())
 }

@@ -27,6 +27,7 @@ use datafusion::error::Result;
 use datafusion::execution::FunctionRegistry;
 use datafusion::prelude::SessionContext;
 use timepack::BucketFunction;
+use timepack::internal::analyse_first;
 
 use chunks::{Access, Encode, ListChunks, Reading};
 use series::{Buckets, FillGaps, Interpolate, Locf, Lttb, Measure, Summarise, TimeBucket};
@@ -49,6 +50,7 @@ pub fn install(session: &SessionContext) -> Result<()> {
     state.register_udf(Arc::new(Buckets::new().into()))?;
     if state.analyzer().rules.iter().all(|rule| rule.name() != FillGaps::NAME) {
         state.add_analyzer_rule(Arc::new(FillGaps));
+        analyse_first(&mut state, "timepack_analyse_gaps", FillGaps::applies_to);
     }
     for measure in Measure::ALL {
         state.register_udaf(Arc::new(Summarise::function(measure).into()))?;

@@ -9,6 +9,7 @@ mod hiding;
 mod lossy_casts;
 mod offsets;
 mod session;
+pub(crate) mod unanalysed;
 pub(super) mod using_keys;
 mod year_bounds;
 mod zone_casts;

@@ -11,6 +11,7 @@ use super::filter_columns::push_by_position;
 use super::from_first::SelectEverything;
 use super::lossy_casts::KeepLossyCasts;
 use super::offsets::KeepOffsets;
+use super::unanalysed::guard_prepared;
 use super::year_bounds::KeepYears;
 use super::zone_casts::KeepZoneCasts;
 
@@ -44,4 +45,5 @@ pub(in crate::table) fn guard(state: &mut SessionState) {
         .with_optimizer_rule(Arc::new(HideFalseOrder))
         .with_physical_optimizer_rules(push_by_position(state.physical_optimizers()))
         .build();
+    guard_prepared(state);
 }

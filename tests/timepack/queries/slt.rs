@@ -36,7 +36,7 @@ impl AsyncDB for Database {
         for statement in statements {
             rows = self.session.try_run(&statement).await?.rows;
         }
-        if !["SELECT", "FROM", "WITH"].iter().any(|word| sql.starts_with(word)) {
+        if !["SELECT", "FROM", "WITH", "EXECUTE"].iter().any(|word| sql.starts_with(word)) {
             return Ok(DBOutput::StatementComplete(0));
         }
         Ok(DBOutput::Rows {

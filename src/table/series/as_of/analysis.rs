@@ -8,7 +8,7 @@ use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::common::{Column, DFSchema, ScalarValue, internal_err, plan_err};
 use datafusion::error::Result;
 use datafusion::logical_expr::{
-    BinaryExpr, Cast, Expr, ExprSchemable, Join, LogicalPlan, Projection, lit,
+    BinaryExpr, Cast, Expr, ExprSchemable, Join, JoinType, LogicalPlan, Projection, lit,
 };
 use datafusion::optimizer::AnalyzerRule;
 
@@ -102,8 +102,9 @@ fn as_of(join: &Join, arguments: &[Expr], number: usize) -> Result<LogicalPlan> 
         }
         _ => (None, Vec::new()),
     };
-    let Some(matching) = matching.filter(|_| !pairs.is_empty()) else {
-        return internal_err!("an as-of join has lost its match condition");
+    let Some(matching) = matching.filter(|_| !pairs.is_empty() && join.join_type == JoinType::Left)
+    else {
+        return internal_err!("an as-of join was changed before it was recognised");
     };
     let mut sides = [join.left.as_ref().clone(), join.right.as_ref().clone()];
     let mut columns = vec![[Column::from_name(""), Column::from_name("")]; pairs.len()];

@@ -9,12 +9,16 @@ use arrow::datatypes::DataType;
 use datafusion::common::exec_err;
 use datafusion::error::Result;
 use datafusion::logical_expr::{
-    ColumnarValue, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
+    ColumnarValue, Expr, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
 };
 
 /// No session lists it, so a cluster's codecs must know it by name.
 pub(in crate::table) static MARKER: LazyLock<Arc<ScalarUDF>> =
     LazyLock::new(|| Arc::new(Marker(Signature::variadic_any(Volatility::Volatile)).into()));
+
+pub(in crate::table) fn is_marker(expression: &Expr) -> bool {
+    matches!(expression, Expr::ScalarFunction(call) if call.func == *MARKER)
+}
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 struct Marker(Signature);

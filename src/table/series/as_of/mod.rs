@@ -20,4 +20,5 @@ pub(in crate::table) use filters::FilterAsOf;
 pub(in crate::table) use lowering::{PlanAsOf, lower};
 #[cfg(feature = "cluster")]
 pub(in crate::table) use marker::MARKER;
+pub(in crate::table) use marker::is_marker;
 pub(in crate::table) use syntax::{AsOfSyntax, SPELLING, bracket_as_of};

@@ -26,6 +26,10 @@ pub(crate) struct FillGaps;
 
 impl FillGaps {
     pub const NAME: &str = "timepack_fill_gaps";
+
+    pub fn applies_to(expression: &Expr) -> bool {
+        as_gap_fill(expression).is_some()
+    }
 }
 
 fn as_gap_fill(key: &Expr) -> Option<&ScalarFunction> {
