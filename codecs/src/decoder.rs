@@ -77,8 +77,7 @@ impl<T: Number> Decoder<T> {
         let (patches, body) = self.split(page, len)?;
         let Workspace { codes, scratch } = workspace;
         let (codes, simd) = (&mut codes.get()[..len], scratch.simd);
-        self.reader.decode(body, codes, scratch)?;
-        scratch.work.pages_decoded += 1;
+        decode_codes(self.reader.as_ref(), body, codes, scratch)?;
         let corrections = patches.corrections(len, scratch)?;
         restore(&self.mapping, codes, corrections.as_deref(), T::tagged(out), simd);
         patches.for_each_exception(len, &mut |position, key| out[position] = T::from_key(key))
@@ -187,8 +186,7 @@ impl<T: Number> Decoder<T> {
             }
             None => {
                 let codes = &mut codes.get()[..len];
-                self.reader.decode(body, codes, scratch)?;
-                scratch.work.pages_decoded += 1;
+                decode_codes(self.reader.as_ref(), body, codes, scratch)?;
                 filter.codes.matches(codes, simd)
             }
         };
@@ -198,6 +196,12 @@ impl<T: Number> Decoder<T> {
         Ok(mask)
     }
 
+    /// Frees the decoded chunk that [`Codec::STRIDE`] keeps between calls.
+    #[doc(hidden)]
+    pub fn release(&self) {
+        self.reader.release();
+    }
+
     #[inline]
     fn split<'a>(&self, page: &'a [u8], len: usize) -> Result<(Patches<'a>, &'a [u8])> {
         if len > PAGE_LEN {
@@ -205,6 +209,18 @@ impl<T: Number> Decoder<T> {
         }
         Patches::split(page, self.mapping.patched)
     }
+}
+
+#[inline]
+fn decode_codes(
+    reader: &dyn PageReader,
+    body: &[u8],
+    codes: &mut [u64],
+    scratch: &mut Scratch,
+) -> Result<()> {
+    reader.decode(body, codes, scratch)?;
+    scratch.work.pages_decoded += u64::from(!reader.unpacks_whole_chunk());
+    Ok(())
 }
 
 /// Leaves the codes at the `count` `wanted` positions at the front of `workspace.codes`.
@@ -236,8 +252,7 @@ fn gather_codes(
     {
         return Ok(());
     } else {
-        reader.decode(body, codes, scratch)?;
-        scratch.work.pages_decoded += 1;
+        decode_codes(reader, body, codes, scratch)?;
     }
     wanted.compact(codes);
     Ok(())

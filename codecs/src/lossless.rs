@@ -120,7 +120,7 @@ fn pack(mapped: Mapped, input: Input, workspace: &mut Workspace) -> Result<Encod
     let chunk = Chunk { pages: &filled, number_type, tuning: options.tuning() };
     let (codec, packed) = match options.codec {
         Some(codec) => (codec, codec.scheme.encode(chunk, &mut workspace.scratch)?),
-        None => encode_with_best(chunk, options, &mut workspace.scratch)?,
+        None => encode_with_best(chunk, &mapped.codes, options, &mut workspace.scratch)?,
     };
     Ok(assemble(mapped, codec, packed, input))
 }

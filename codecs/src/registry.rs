@@ -2,6 +2,7 @@
 
 use core::fmt;
 
+use crate::base::error::ensure;
 use crate::scheme::Scheme;
 use crate::{Error, Result, schemes};
 
@@ -39,6 +40,7 @@ registry! {
     ENTROPY = 12, "entropy", schemes::entropy::QUICK, "Entropy-coded residuals of a simple predictor.";
     ENTROPY_DEEP = 13, "entropy-deep", schemes::entropy::THOROUGH, "Entropy-coded residuals, with every predictor and larger tables.";
     CLOCK = 14, "clock", schemes::clock::Clock, "A steady tick with gaps and jitter, with direct access and search.";
+    STRIDE = 15, "stride", STRIDE_SCHEME, "Each value against the same series' last, an earlier season or a far repeat, anywhere in the chunk.";
     TSXOR = 20, "tsxor", schemes::tsxor::TsXor, "Each value against the most alike in a window.";
     AKUMULI = 21, "akumuli", schemes::akumuli::Akumuli, "Frames of 16 deltas, or of DFCM residuals.";
     GORILLA = 22, "gorilla", schemes::gorilla::Gorilla, "Deltas of deltas, or XORs with the previous value.";
@@ -48,6 +50,16 @@ registry! {
     AMMMO_RULES = 26, "ammmo-rules", schemes::ammmo::Ammmo::Rules, "AMMMO with settings chosen by rule.";
     AMMMO_ML = 27, "ammmo-ml", schemes::ammmo::Ammmo::Network, "AMMMO with settings chosen by a neural network.";
 }
+
+/// It stores its series with the codecs that are numbered below it.
+const STRIDE_SCHEME: schemes::stride::Stride = schemes::stride::Stride {
+    inner: |id| {
+        let codec = Codec::from_id(id)?;
+        ensure(id < Codec::STRIDE.id, "a stride's series has a codec that cannot hold one")?;
+        Ok(codec.scheme)
+    },
+    tried: &[Codec::BIT_PACK.id, Codec::RUN_LENGTH.id, Codec::SPRINTZ_DELTA.id, Codec::ENTROPY.id],
+};
 
 impl Codec {
     /// The codec that users call `name`.

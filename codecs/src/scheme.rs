@@ -102,4 +102,12 @@ pub(crate) trait PageReader: Send + Sync {
     ) -> Result<Option<Mask>> {
         Ok(None)
     }
+
+    /// Whether it decodes all its pages at once, counts them itself, and keeps them for later calls.
+    fn unpacks_whole_chunk(&self) -> bool {
+        false
+    }
+
+    /// Frees what it keeps between calls.
+    fn release(&self) {}
 }

@@ -12,8 +12,8 @@ use alloc::vec::Vec;
 
 use crate::base::workspace::Scratch;
 use crate::scheme::{Chunk, Pages};
-use crate::schemes::entropy;
-use crate::{Codec, EncodeOptions, Error, Level, Result};
+use crate::schemes::{entropy, stride};
+use crate::{Codec, EncodeOptions, Error, Level, Result, SimdPath};
 use profile::Profile;
 
 /// The pages on which candidates are tried, except at [`Level::Smallest`].
@@ -40,6 +40,14 @@ impl Price {
 /// Entropy coding takes about three times as long to decode as bit packing.
 const BALANCED_ENTROPY: Price = Price::new(108, 80);
 const SMALLEST_ENTROPY: Price = Price::new(100, 1);
+
+/// A stride makes a point query decode its whole chunk, so it must beat every other codec's size
+/// by this much.
+const BALANCED_STRIDE: Price = Price::new(110, 30);
+const SMALLEST_STRIDE: Price = Price::new(103, 2);
+
+/// The series within a stride are read whole, and are there for their size.
+const ENTROPY_IN_STRIDE: Price = Price::new(103, 5);
 
 /// The codecs, other than the entropy coders, that may win.
 fn candidates(options: &EncodeOptions, profile: &Profile) -> Vec<(Codec, Price)> {
@@ -80,12 +88,58 @@ fn candidates(options: &EncodeOptions, profile: &Profile) -> Vec<(Codec, Price)>
     candidates
 }
 
-/// Encodes `chunk` with the codec that does best at its level.
+/// A chunk as one codec stores it.
+struct Packed {
+    codec: Codec,
+    pages: Pages,
+    cost: usize,
+}
+
+/// Encodes `chunk`, whose pages make up `codes`, with the codec that does best at its level.
 pub(crate) fn encode_with_best(
     chunk: Chunk,
+    codes: &[u64],
     options: &EncodeOptions,
     scratch: &mut Scratch,
 ) -> Result<(Codec, Pages)> {
+    let packed = pack(chunk, options, scratch)?;
+    let (entropy_price, stride_price) = match options.level {
+        Level::Balanced => (BALANCED_ENTROPY, BALANCED_STRIDE),
+        Level::Smallest => (SMALLEST_ENTROPY, SMALLEST_STRIDE),
+        _ => return Ok((packed.codec, packed.pages)),
+    };
+    let is_thorough = options.level == Level::Smallest;
+    let mut coding = Coding::new(chunk, is_thorough, scratch.simd);
+    let beats = |size: usize, other: usize| stride_price.of(size, codes.len()) < 8 * 100 * other;
+    let mut strided = None;
+    if beats(0, packed.pages.size())
+        && let Some(draft) = stride::Draft::find(codes, is_thorough, scratch.simd)
+    {
+        let level = options.level;
+        let pack = |pages: &[&[u64]], scratch: &mut Scratch| {
+            let chunk = Chunk { pages, ..chunk };
+            let packed = pack(chunk, &EncodeOptions { level, ..Default::default() }, scratch)?;
+            let price = if is_thorough { entropy_price } else { ENTROPY_IN_STRIDE };
+            let best = Coding::new(chunk, is_thorough, scratch.simd).or_cheaper(packed, price);
+            Ok((best.codec.id(), best.pages))
+        };
+        strided = Some(draft.encode(chunk.pages, &pack, scratch)?)
+            .filter(|pages| beats(pages.size(), packed.pages.size()))
+            .filter(|pages| beats(pages.size(), coding.draft().expected_size));
+    }
+    // At `smallest` the forecast is not trusted.
+    let paged = match strided.take_if(|_| !is_thorough) {
+        Some(pages) => return Ok((Codec::STRIDE, pages)),
+        None => coding.or_cheaper(packed, entropy_price),
+    };
+    Ok(match strided.filter(|pages| beats(pages.size(), paged.pages.size())) {
+        Some(pages) => (Codec::STRIDE, pages),
+        None => (paged.codec, paged.pages),
+    })
+}
+
+/// Encodes `chunk` with the cheapest of the [`candidates`].
+fn pack(chunk: Chunk, options: &EncodeOptions, scratch: &mut Scratch) -> Result<Packed> {
     let pages = chunk.pages;
     let count = |pages: &[&[u64]]| pages.iter().map(|codes| codes.len()).sum::<usize>();
     let candidates = candidates(options, &Profile::of(pages));
@@ -112,36 +166,45 @@ pub(crate) fn encode_with_best(
         };
         if let Some(packed) = packed {
             let cost = price.of(packed.size(), count(pages));
-            let coded = entropy_code_below(cost, chunk, options.level, scratch);
-            return Ok(coded.unwrap_or((codec, packed)));
+            return Ok(Packed { codec, pages: packed, cost });
         }
     }
     Err(Error::Declined("no codec of this level holds these values"))
 }
 
-/// The chunk entropy-coded, if `level` allows that and it then costs less than `cost`.
-fn entropy_code_below(
-    cost: usize,
-    chunk: Chunk,
-    level: Level,
-    scratch: &Scratch,
-) -> Option<(Codec, Pages)> {
-    // A forecast is trusted at `balanced`. At `smallest` the full search may do better than it.
-    let (codec, scheme, price, hoped_percent) = match level {
-        Level::Balanced => (Codec::ENTROPY, entropy::QUICK, BALANCED_ENTROPY, 100),
-        Level::Smallest => (Codec::ENTROPY_DEEP, entropy::THOROUGH, SMALLEST_ENTROPY, 70),
-        _ => return None,
-    };
-    let len = chunk.pages.iter().map(|codes| codes.len()).sum();
-    if price.of(entropy::PAGE_OVERHEAD * chunk.pages.len(), len) >= cost {
-        return None;
+/// The entropy coding of a chunk, worked out no further than is asked.
+struct Coding<'a> {
+    pages: &'a [&'a [u64]],
+    is_thorough: bool,
+    simd: SimdPath,
+    draft: Option<entropy::Draft<'a>>,
+}
+
+impl<'a> Coding<'a> {
+    fn new(chunk: Chunk<'a>, is_thorough: bool, simd: SimdPath) -> Self {
+        Self { pages: chunk.pages, is_thorough, simd, draft: None }
     }
-    let draft = scheme.draft(chunk.pages, scratch.simd);
-    if price.of(draft.expected_size * hoped_percent / 100, len) >= cost {
-        return None;
+
+    fn draft(&mut self) -> &entropy::Draft<'a> {
+        let scheme = if self.is_thorough { entropy::THOROUGH } else { entropy::QUICK };
+        self.draft.get_or_insert_with(|| scheme.draft(self.pages, self.simd))
     }
-    let coded = draft.encode(scratch.simd);
-    (price.of(coded.size(), len) < cost).then_some((codec, coded))
+
+    /// The chunk entropy-coded at `price`, or `packed` if that costs no more.
+    fn or_cheaper(mut self, packed: Packed, price: Price) -> Packed {
+        // A quick forecast is trusted. The full search may do better than a thorough one.
+        let (codec, hoped_percent) =
+            if self.is_thorough { (Codec::ENTROPY_DEEP, 70) } else { (Codec::ENTROPY, 100) };
+        let (len, simd) = (self.pages.iter().map(|codes| codes.len()).sum(), self.simd);
+        if price.of(entropy::PAGE_OVERHEAD * self.pages.len(), len) >= packed.cost
+            || price.of(self.draft().expected_size * hoped_percent / 100, len) >= packed.cost
+        {
+            return packed;
+        }
+        let pages = self.draft().encode(simd);
+        let cost = price.of(pages.size(), len);
+        if cost < packed.cost { Packed { codec, pages, cost } } else { packed }
+    }
 }
 
 fn unless_declined(encoded: Result<Pages>) -> Result<Option<Pages>> {

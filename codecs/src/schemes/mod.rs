@@ -13,4 +13,5 @@ pub(crate) mod gorilla;
 pub(crate) mod neats;
 pub(crate) mod run_length;
 pub(crate) mod sprintz;
+pub(crate) mod stride;
 pub(crate) mod tsxor;
