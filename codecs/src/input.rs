@@ -24,6 +24,9 @@ pub struct EncodeOptions {
     pub tsxor_window: Option<u8>,
     /// Weights for [`Codec::AMMMO_ML`] in place of those it ships with.
     pub ammmo_model: Option<AmmmoModel>,
+    /// The values stand for text, whose reading takes so long that slower decoding matters less.
+    #[doc(hidden)]
+    pub are_ranks_of_text: bool,
 }
 
 impl EncodeOptions {

@@ -19,6 +19,7 @@ const PLAIN_OVERHEAD: usize = 32;
 
 /// A shorter dictionary is not worth a search for its codec.
 const LEAST_CODED_KEYS: usize = 256;
+const LONG_DICTIONARY_KEYS: usize = 8192;
 
 /// An encoded chunk. A [`Decoder`](crate::Decoder) needs the codec, the header and any one page.
 #[derive(Clone, Debug, PartialEq)]
@@ -96,9 +97,9 @@ fn store_dictionary(
     workspace: &mut Workspace,
 ) -> Result<Vec<u8>> {
     let page_lens = &keys.chunks(PAGE_LEN).map(<[u64]>::len).collect::<Vec<_>>();
-    // It is decoded whenever its chunk is opened, so only `smallest` may entropy-code it.
-    let options = &match level {
-        Level::Smallest if keys.len() >= LEAST_CODED_KEYS => {
+    // It is decoded whenever its chunk is opened, so `balanced` entropy-codes only a long one.
+    let options = &match (level, keys.len()) {
+        (Level::Smallest, LEAST_CODED_KEYS..) | (Level::Balanced, LONG_DICTIONARY_KEYS..) => {
             EncodeOptions { level, ..EncodeOptions::default() }
         }
         _ => EncodeOptions { codec: Some(Codec::SPRINTZ_DELTA), ..EncodeOptions::default() },
@@ -114,9 +115,8 @@ fn store_dictionary(
 }
 
 fn pack(mapped: Mapped, input: Input, workspace: &mut Workspace) -> Result<Encoded> {
-    let Input { page_lens, number_type, options, .. } = input;
-    let mut filled = split(&mapped.codes, page_lens);
-    filled.retain(|page| !page.is_empty());
+    let Input { number_type, options, .. } = input;
+    let filled = mapped.pages(input);
     let chunk = Chunk { pages: &filled, number_type, tuning: options.tuning() };
     let (codec, packed) = match options.codec {
         Some(codec) => (codec, codec.scheme.encode(chunk, &mut workspace.scratch)?),

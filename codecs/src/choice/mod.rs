@@ -39,11 +39,13 @@ impl Price {
 
 /// Entropy coding takes about three times as long to decode as bit packing.
 const BALANCED_ENTROPY: Price = Price::new(108, 80);
+const BALANCED_ENTROPY_OF_TEXT: Price = Price::new(108, 25);
 const SMALLEST_ENTROPY: Price = Price::new(100, 1);
 
 /// A stride makes a point query decode its whole chunk, so it must beat every other codec's size
-/// by this much.
+/// by this much. Times give up their search too.
 const BALANCED_STRIDE: Price = Price::new(110, 30);
+const BALANCED_STRIDE_OF_TIMES: Price = Price::new(110, 75);
 const SMALLEST_STRIDE: Price = Price::new(103, 2);
 
 /// The series within a stride are read whole, and are there for their size.
@@ -104,6 +106,8 @@ pub(crate) fn encode_with_best(
 ) -> Result<(Codec, Pages)> {
     let packed = pack(chunk, options, scratch)?;
     let (entropy_price, stride_price) = match options.level {
+        Level::Balanced if options.are_ranks_of_text => (BALANCED_ENTROPY_OF_TEXT, BALANCED_STRIDE),
+        Level::Balanced if options.searchable => (BALANCED_ENTROPY, BALANCED_STRIDE_OF_TIMES),
         Level::Balanced => (BALANCED_ENTROPY, BALANCED_STRIDE),
         Level::Smallest => (SMALLEST_ENTROPY, SMALLEST_STRIDE),
         _ => return Ok((packed.codec, packed.pages)),
@@ -111,9 +115,14 @@ pub(crate) fn encode_with_best(
     let is_thorough = options.level == Level::Smallest;
     let mut coding = Coding::new(chunk, is_thorough, scratch.simd);
     let beats = |size: usize, other: usize| stride_price.of(size, codes.len()) < 8 * 100 * other;
+    let least_size = |coding: &mut Coding| packed.pages.size().min(coding.draft().expected_size);
     let mut strided = None;
     if beats(0, packed.pages.size())
         && let Some(draft) = stride::Draft::find(codes, is_thorough, scratch.simd)
+        && beats(
+            least_size(&mut coding).saturating_sub(draft.expected_saving * 3 / 2),
+            least_size(&mut coding),
+        )
     {
         let level = options.level;
         let pack = |pages: &[&[u64]], scratch: &mut Scratch| {
@@ -124,8 +133,7 @@ pub(crate) fn encode_with_best(
             Ok((best.codec.id(), best.pages))
         };
         strided = Some(draft.encode(chunk.pages, &pack, scratch)?)
-            .filter(|pages| beats(pages.size(), packed.pages.size()))
-            .filter(|pages| beats(pages.size(), coding.draft().expected_size));
+            .filter(|pages| beats(pages.size(), least_size(&mut coding)));
     }
     // At `smallest` the forecast is not trusted.
     let paged = match strided.take_if(|_| !is_thorough) {
@@ -196,13 +204,14 @@ impl<'a> Coding<'a> {
         let (codec, hoped_percent) =
             if self.is_thorough { (Codec::ENTROPY_DEEP, 70) } else { (Codec::ENTROPY, 100) };
         let (len, simd) = (self.pages.iter().map(|codes| codes.len()).sum(), self.simd);
-        if price.of(entropy::PAGE_OVERHEAD * self.pages.len(), len) >= packed.cost
-            || price.of(self.draft().expected_size * hoped_percent / 100, len) >= packed.cost
+        let cost = |size| price.of(size, len);
+        if cost(entropy::PAGE_OVERHEAD * self.pages.len()) >= packed.cost
+            || cost(self.draft().expected_size * hoped_percent / 100) >= packed.cost
         {
             return packed;
         }
         let pages = self.draft().encode(simd);
-        let cost = price.of(pages.size(), len);
+        let cost = cost(pages.size());
         if cost < packed.cost { Packed { codec, pages, cost } } else { packed }
     }
 }

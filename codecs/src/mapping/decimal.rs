@@ -14,10 +14,10 @@ use crate::{Number, Result};
 pub(super) const GREATEST_EXPONENT: u8 = 21;
 
 /// Units stay below this, so that they and their differences are exact in a double.
-const UNIT_LIMIT: f64 = (1u64 << 51) as f64;
+pub(super) const UNIT_LIMIT: f64 = (1u64 << 51) as f64;
 
 /// Adding this to a double below [`UNIT_LIMIT`] rounds it to an integer held in the low bits.
-const ROUNDER: f64 = 3.0 * UNIT_LIMIT;
+pub(super) const ROUNDER: f64 = 3.0 * UNIT_LIMIT;
 
 /// A code below this, placed in its low bits, becomes a double without a 64-bit conversion.
 const TWO_TO_52: f64 = 2.0 * UNIT_LIMIT;
@@ -69,12 +69,15 @@ impl Decimal {
     /// With `high + low` the reciprocal to twice the precision, `units * high + units * low` is
     /// within 2^-105 of the quotient before its one rounding. An integer over `10^e` is never within
     /// `2^-54 / 5^e` of the midpoint between two doubles, and `5^21 < 2^49`; so both round alike.
+    ///
+    /// `line` is the step, phase and rounder of a lattice, whose points the integers then are.
     #[inline(always)]
     pub fn restore<S: Simd, T: Number>(
         self,
         simd: S,
         least: u64,
         divisor: u64,
+        line: Option<[f64; 3]>,
         codes: &[u64],
         out: &mut [T],
     ) {
@@ -87,7 +90,10 @@ impl Decimal {
         for (codes, out) in code_vectors.by_ref().zip(out_vectors.by_ref()) {
             let biased: S::f64s =
                 (S::u64s::from_slice(simd, codes) | TWO_TO_52.to_bits()).bitcast();
-            let units = (biased - TWO_TO_52) * step + origin;
+            let mut units = (biased - TWO_TO_52) * step + origin;
+            if let Some([step, phase, rounder]) = line {
+                units = units * step + phase + rounder - rounder;
+            }
             let quotients =
                 if is_modern(simd) { units.mul_add(high, units * low) } else { units / self.scale };
             if self.via_single {
@@ -97,8 +103,11 @@ impl Decimal {
             }
         }
         for (&code, value) in code_vectors.remainder().iter().zip(out_vectors.into_remainder()) {
-            let units = i64::from_key(least.wrapping_add(code.wrapping_mul(divisor)));
-            *value = T::from_key(self.key_of(units as f64, T::TYPE));
+            let mut units = i64::from_key(least.wrapping_add(code.wrapping_mul(divisor))) as f64;
+            if let Some([step, phase, rounder]) = line {
+                units = units * step + phase + rounder - rounder;
+            }
+            *value = T::from_key(self.key_of(units, T::TYPE));
         }
     }
 }

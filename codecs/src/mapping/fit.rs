@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 
 use super::float_form::{self, Choice};
 use super::project::{hide_exceptions, project};
-use super::{Decimal, Digits, Form, Mapping, divisor, patches, ranks, sample};
+use super::{Decimal, Digits, Form, Lattice, Mapping, divisor, patches, ranks, sample, sentinel};
 use crate::base::NumberType;
 use crate::input::{Input, split};
 use crate::schemes::entropy;
@@ -17,6 +17,12 @@ const RANK_SAVING: usize = 8;
 
 /// At `smallest`, mappings within this many hundredths of the best are compared by entropy coding.
 const CLOSE_CALL: usize = 160;
+
+/// At `balanced`, ranks whose dictionary takes this many bytes are compared so too.
+const LONG_DICTIONARY: usize = 4096;
+
+/// A miss that no correction reaches.
+const FAR_MISS: u64 = 1 << 32;
 
 /// A chunk after stage one.
 pub(crate) struct Mapped {
@@ -44,10 +50,21 @@ pub(crate) fn map(
         NumberType::F32 | NumberType::F64 => float_form::choose(keys, number_type, level, simd),
         _ => vec![Choice { form: Form::Keys, correcting: false }],
     };
-    let mapped = apply(choices.remove(0), input, workspace);
-    let mut others = Vec::new();
+    let (first, mut others) = (choices.remove(0), Vec::new());
+    let mut mapped = apply(first.clone(), None, input, workspace);
+    let mut sentinel = None;
+    if matches!(level, Level::Balanced | Level::Smallest)
+        && store_dictionary.is_some()
+        && let Some(code) = sentinel::find(&mapped.codes, mapped.mapping.greatest_code, level, simd)
+    {
+        sentinel = Some(mapped.mapping.key_of(code, number_type));
+        let without =
+            Mapped { decimal: mapped.decimal, ..apply(first, sentinel, input, workspace) };
+        let with = core::mem::replace(&mut mapped, without);
+        others.extend((level == Level::Smallest).then_some(with));
+    }
     if let Some(store_dictionary) = store_dictionary
-        && ranks::may_pay(&mapped.codes, matches!(mapped.mapping.form, Form::Digits(_)))
+        && ranks::may_pay(&mapped.codes, mapped.is_uneven())
         && let Some((dictionary, ranks)) = ranks::rank(keys, number_type)
     {
         let stored =
@@ -55,32 +72,51 @@ pub(crate) fn map(
         let ranked = finish(Form::Ranks(dictionary), ranks, Vec::new(), number_type, &stored, simd);
         others.push(Mapped { decimal: mapped.decimal, ..ranked });
     }
-    if level != Level::Smallest {
+    let is_thorough = level == Level::Smallest;
+    if !is_thorough {
         let pays = |ranked: &Mapped| {
             100 * ranked.estimated_bits() < (100 - RANK_SAVING) * mapped.estimated_bits()
         };
-        return Ok(others.pop().filter(pays).unwrap_or(mapped));
+        let Some(ranked) = others.pop().filter(pays) else { return Ok(mapped) };
+        if level != Level::Balanced || ranked.header.len() < LONG_DICTIONARY {
+            return Ok(ranked);
+        }
+        others.push(core::mem::replace(&mut mapped, ranked));
     }
     for choice in choices {
-        others.push(apply(choice, input, workspace));
+        others.push(apply(choice, sentinel, input, workspace));
     }
-    others.retain(|other| 100 * other.estimated_bits() < CLOSE_CALL * mapped.estimated_bits());
+    // The estimate is blind to a grain, which only entropy coding makes use of.
+    others.retain(|other| {
+        is_thorough && 100 * other.estimated_bits() < CLOSE_CALL * mapped.estimated_bits()
+            || entropy::has_grain(&other.pages(input))
+    });
     if others.is_empty() {
         return Ok(mapped);
     }
     let sized = |mapped: Mapped| {
-        let mut pages = split(&mapped.codes, input.page_lens);
-        pages.retain(|codes| !codes.is_empty());
-        (mapped.fixed_bytes() + entropy::rough_size(&pages, simd), mapped)
+        (
+            mapped.fixed_bytes() + entropy::rough_size(&mapped.pages(input), is_thorough, simd),
+            mapped,
+        )
     };
     let smaller = |a: (usize, Mapped), b: (usize, Mapped)| if b.0 < a.0 { b } else { a };
-    let first = sized(mapped);
+    let (size, mapped) = sized(mapped);
+    // At `balanced` the others would be slower to decode.
+    let first = (if is_thorough { size } else { size * 7 / 8 }, mapped);
     Ok(others.into_iter().map(sized).fold(first, smaller).1)
 }
 
-fn apply(choice: Choice, input: Input, workspace: &mut Workspace) -> Mapped {
+/// Values whose key is `sentinel` become exceptions.
+fn apply(choice: Choice, sentinel: Option<u64>, input: Input, workspace: &mut Workspace) -> Mapped {
     let (Choice { form, correcting }, Input { keys, page_lens, number_type, .. }) = (choice, input);
-    let (mut integers, misses) = project(&form, keys, number_type, workspace.scratch.simd);
+    let (mut integers, mut misses) = project(&form, keys, number_type, workspace.scratch.simd);
+    if let Some(sentinel) = sentinel {
+        let misses = misses.get_or_insert_with(|| vec![0; keys.len()]);
+        for (miss, &key) in misses.iter_mut().zip(keys) {
+            *miss = if key == sentinel { FAR_MISS } else { *miss };
+        }
+    }
     let mut patches = Vec::new();
     if let Some(misses) = misses {
         hide_exceptions(&mut integers, &misses, correcting);
@@ -111,6 +147,22 @@ pub(crate) fn map_to_bits(keys: &[u64], number_type: NumberType) -> Mapped {
 }
 
 impl Mapped {
+    /// Whether ranks may pay even if every code is in use.
+    fn is_uneven(&self) -> bool {
+        match self.mapping.form {
+            Form::Digits(_) => true,
+            Form::Lattice(_) => self.mapping.patched,
+            _ => false,
+        }
+    }
+
+    /// The codes of each page that has any.
+    pub fn pages(&self, input: Input) -> Vec<&[u64]> {
+        let mut pages = split(&self.codes, input.page_lens);
+        pages.retain(|codes| !codes.is_empty());
+        pages
+    }
+
     fn fixed_bytes(&self) -> usize {
         self.header.len() + self.patches.iter().map(Vec::len).sum::<usize>()
     }
@@ -135,7 +187,9 @@ fn finish(
     let divisor = divisor::reduce(&mut integers, least, greatest, simd);
     let patched = !patches.is_empty();
     let decimal = match form {
-        Form::Decimal(decimal) | Form::Digits(Digits { decimal, .. })
+        Form::Decimal(decimal)
+        | Form::Digits(Digits { decimal, .. })
+        | Form::Lattice(Lattice { decimal, rounds: true, .. })
             if !patched && !decimal.via_single && number_type == NumberType::F64 =>
         {
             Some(decimal)

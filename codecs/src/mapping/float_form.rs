@@ -4,10 +4,11 @@ use alloc::vec::Vec;
 
 use super::decimal::GREATEST_EXPONENT;
 use super::digits::MOST_DIGITS;
+use super::lattice::LEAST_STEP;
 use super::patches::Patch;
 use super::project::{hide_exceptions, nearest_single, project};
 use super::sample::{self, WINDOW};
-use super::{Decimal, Digits, Form};
+use super::{Decimal, Digits, Form, Lattice};
 use crate::base::NumberType;
 use crate::pack::bits::bit_width;
 use crate::{Level, SimdPath};
@@ -36,7 +37,7 @@ struct Search {
     finest: Option<(Decimal, usize)>,
 }
 
-/// The form that is smallest on a sample; and at `smallest`, others that entropy coding may favour.
+/// The form that is smallest on a sample, and then others that entropy coding may favour.
 pub(super) fn choose(
     keys: &[u64],
     number_type: NumberType,
@@ -49,11 +50,19 @@ pub(super) fn choose(
     let best = Choice { form: Form::Keys, correcting: false };
     let mut search = Search { sample, number_type, simd, best, best_bits, finest: None };
     let is_exact = search.try_decimals(false);
-    if !is_exact && number_type == NumberType::F64 && are_mostly_widened_singles(&search.sample) {
+    let are_widened =
+        !is_exact && number_type == NumberType::F64 && are_mostly_widened_singles(&search.sample);
+    if are_widened {
         search.try_decimals(true);
         search.consider(Form::Singles, 0);
     }
     let mut choices = Vec::from([search.best.clone()]);
+    if level != Level::Fast {
+        search.try_lattices(is_exact, are_widened);
+        if let Form::Lattice(_) = search.best.form {
+            choices.insert(0, search.best.clone());
+        }
+    }
     let Some((finest, _)) = search.finest else { return choices };
     if let Some(digits) = search.digits_of(finest) {
         // Limited digits take longer to restore, so they must save so many bits a value.
@@ -67,7 +76,6 @@ pub(super) fn choose(
     if !choices.iter().any(is_finest) {
         choices.push(Choice { form: Form::Decimal(finest), correcting: search.best.correcting });
     }
-    choices.truncate(if level == Level::Smallest { choices.len() } else { 1 });
     choices
 }
 
@@ -111,6 +119,40 @@ impl Search {
             }
         }
         is_exact
+    }
+
+    /// Tries even steps between the values as they were printed, and between them as they are.
+    fn try_lattices(&mut self, is_exact: bool, are_widened: bool) {
+        let number_type = self.number_type;
+        let mut values: Vec<f64> = self.sample.iter().map(|&key| number_type.to_f64(key)).collect();
+        values.retain(|value| value.is_finite());
+        let steps = values.windows(2).map(|pair| (pair[1] - pair[0]).abs());
+        let are_singles = are_widened || number_type == NumberType::F32;
+        let mut ways = Vec::new();
+        if let Some((decimal, _)) = self.finest {
+            let is_short = |step: &f64| *step > 0.0 && decimal.units_of(*step).1 < LEAST_STEP / 2.0;
+            ways.extend((steps.filter(is_short).count() < 2).then_some((decimal, true)));
+        }
+        if are_singles || !is_exact {
+            ways.extend(Decimal::new(0, are_widened).map(|decimal| (decimal, false)));
+        }
+        if ways.is_empty() {
+            return;
+        }
+        values.sort_unstable_by(f64::total_cmp);
+        values.dedup();
+        for (decimal, rounds) in ways {
+            let units = |&value: &f64| if rounds { decimal.units_of(value).1 } else { value };
+            let mut units: Vec<f64> = values.iter().map(units).collect();
+            units.dedup();
+            // A sentinel must not set the error.
+            let size = |at: usize| units.get(at * units.len() / 64).map_or(0.0, |end| end.abs());
+            let precision = if are_singles { f32::EPSILON.into() } else { 4.0 * f64::EPSILON };
+            let error = if rounds { 0.5 } else { precision * size(1).max(size(63)) };
+            for lattice in Lattice::fit(&units, error, decimal, rounds) {
+                self.consider(Form::Lattice(lattice), self.sample.len() / 2);
+            }
+        }
     }
 
     /// Keeps `form` if it is the smallest so far, counting `toll` bits against it.

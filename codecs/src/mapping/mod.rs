@@ -6,8 +6,10 @@
 //!
 //! ```text
 //! u8      form: 0 keys, 1 singles, 2 decimal, 3 decimal rounded to a single, 4 ranks, 5 bits,
-//!         6 and 7 as 2 and 3 with limited digits; plus 128 if pages open with patches
-//! u8      the decimal's exponent, for forms 2, 3, 6 and 7
+//!         6 and 7 as 2 and 3 with limited digits, 8 and 9 as 2 and 3 on a lattice,
+//!         10 and 11 on a lattice without decimals; plus 128 if pages open with patches
+//! u8      the decimal's exponent, for forms 2, 3 and 6 to 9
+//! f64 × 2 the step and the phase, for forms 8 to 11; see `lattice`
 //! u8      the significant digits, for forms 6 and 7; see `digits`
 //! ...     the dictionary, for form 4; see `ranks`
 //! signed  the least integer, with its top bit flipped if it is the key of a signed number
@@ -22,11 +24,13 @@ mod digits;
 mod divisor;
 mod fit;
 mod float_form;
+mod lattice;
 pub(crate) mod patches;
 mod project;
 mod ranks;
 mod restore;
 mod sample;
+mod sentinel;
 
 use alloc::vec::Vec;
 
@@ -40,6 +44,7 @@ use crate::base::wire::{Cursor, put_signed, put_varint};
 use crate::{Error, Number, Result};
 pub(crate) use decimal::Decimal;
 use digits::Digits;
+use lattice::Lattice;
 pub(crate) use ranks::Dictionary;
 
 const PATCHED: u8 = 128;
@@ -55,6 +60,8 @@ pub(crate) enum Form {
     Decimal(Decimal),
     /// It is the key of an `i64` ordinal among the decimals of a few significant digits.
     Digits(Digits),
+    /// It is the key of an `i64` count of even steps.
+    Lattice(Lattice),
     /// It indexes these ascending values.
     Ranks(Dictionary),
     /// It is the value's own bits, for the XOR codecs.
@@ -71,6 +78,9 @@ impl Form {
             Self::Decimal(decimal) => decimal.key_of(i64::from_key(integer) as f64, number_type),
             Self::Digits(digits) => {
                 digits.decimal.key_of(digits.units_of(i64::from_key(integer) as f64), number_type)
+            }
+            Self::Lattice(lattice) => {
+                lattice.decimal.key_of(lattice.units_of(i64::from_key(integer) as f64), number_type)
             }
             Self::Ranks(dictionary) => dictionary.key_at(integer, number_type),
             Self::Bits => number_type.key_of_bits(integer),
@@ -119,6 +129,11 @@ impl Mapping {
             Form::Digits(Digits { decimal, count, .. }) => {
                 out.extend([patched | (6 + u8::from(decimal.via_single)), decimal.exponent, *count])
             }
+            Form::Lattice(lattice) => {
+                let form = if lattice.rounds { 8 } else { 10 };
+                out.push(patched | (form + u8::from(lattice.decimal.via_single)));
+                lattice.write(&mut out);
+            }
             Form::Ranks(_) => {
                 out.push(patched | 4);
                 out.extend_from_slice(dictionary);
@@ -133,7 +148,7 @@ impl Mapping {
     /// The integer that stands for zero, near which `least` is short to write.
     fn origin(&self, number_type: NumberType) -> u64 {
         match self.form {
-            Form::Decimal(_) | Form::Digits(_) => SIGN,
+            Form::Decimal(_) | Form::Digits(_) | Form::Lattice(_) => SIGN,
             Form::Keys if number_type.is_signed() => SIGN,
             _ => 0,
         }
@@ -156,7 +171,10 @@ impl Mapping {
             (form @ (6 | 7), NumberType::F32 | NumberType::F64, _) => {
                 Form::Digits(Digits::new(Decimal::new(input.byte()?, form == 7)?, input.byte()?)?)
             }
-            (1..=7, ..) => return Err(Error::Damaged("a mapping does not suit its numbers")),
+            (form @ 8..=11, NumberType::F32 | NumberType::F64, _) => {
+                Form::Lattice(Lattice::read(input, form < 10, form % 2 == 1)?)
+            }
+            (1..=11, ..) => return Err(Error::Damaged("a mapping does not suit its numbers")),
             (form, ..) => return Err(Error::Unknown { what: "mapping", id: form.into() }),
         };
         let (least, divisor, greatest_code) =

@@ -4,7 +4,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::patches::Patch;
-use super::{Decimal, Digits, Form};
+use super::{Decimal, Digits, Form, Lattice};
 use crate::base::NumberType;
 use crate::simd::dispatch;
 use crate::{Number, SimdPath};
@@ -35,6 +35,7 @@ pub(super) fn project(
     match *form {
         Form::Decimal(decimal) => for_float_type!(nearest_decimal, decimal),
         Form::Digits(digits) => for_float_type!(nearest_ordinal, digits),
+        Form::Lattice(lattice) => for_float_type!(nearest_point, lattice),
         Form::Singles => dispatch!(simd, |_simd| project_each(keys, nearest_single)),
         Form::Keys | Form::Ranks(_) | Form::Bits => (keys.to_vec(), None),
     }
@@ -44,6 +45,12 @@ pub(super) fn project(
 fn nearest_ordinal(digits: Digits, key: u64, number_type: NumberType) -> (u64, u64) {
     let ordinal = digits.ordinal_of(digits.decimal.units_of(number_type.to_f64(key)).1);
     ((ordinal as i64).to_key(), digits.decimal.key_of(digits.units_of(ordinal), number_type))
+}
+
+#[inline(always)]
+fn nearest_point(lattice: Lattice, key: u64, number_type: NumberType) -> (u64, u64) {
+    let point = lattice.point_of(number_type.to_f64(key));
+    ((point as i64).to_key(), lattice.decimal.key_of(lattice.units_of(point), number_type))
 }
 
 #[inline(always)]

@@ -51,7 +51,11 @@ fn restore_on<S: Simd, T: Number>(
 ) {
     match &mapping.form {
         Form::Decimal(decimal) if matches!(T::TYPE, NumberType::F32 | NumberType::F64) => {
-            decimal.restore(simd, mapping.least, mapping.divisor, codes, out)
+            decimal.restore(simd, mapping.least, mapping.divisor, None, codes, out)
+        }
+        Form::Lattice(lattice) if matches!(T::TYPE, NumberType::F32 | NumberType::F64) => {
+            let line = Some([lattice.step, lattice.phase, lattice.rounder()]);
+            lattice.decimal.restore(simd, mapping.least, mapping.divisor, line, codes, out)
         }
         Form::Digits(digits) if matches!(T::TYPE, NumberType::F32 | NumberType::F64) => {
             digits.restore(mapping.least, mapping.divisor, codes, out)

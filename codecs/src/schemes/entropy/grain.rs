@@ -21,7 +21,7 @@ pub(super) struct Grain {
 }
 
 impl Grain {
-    /// The grid that most steps keep to, if there is one. No code may be near overflow.
+    /// The grid that most steps keep to, if there is one.
     pub fn find(pages: &[&[u64]]) -> Option<Self> {
         let steps = pages.iter().flat_map(|codes| {
             let stride = (codes.len() * pages.len() / SAMPLES) | 1;
@@ -54,7 +54,7 @@ impl Grain {
         Some(Self { unit, shift: (unit - phase) % unit })
     }
 
-    /// The coarse part of each of `codes`. Their remainders are appended to `remainders`.
+    /// The coarse part of each of `codes`, none of which may be near overflow. Their remainders are appended to `remainders`.
     pub fn split(self, codes: &[u64], remainders: &mut Vec<i64>) -> Vec<u64> {
         let split = |code: &u64| {
             let coarse = (code + self.shift + self.unit / 2) / self.unit;

@@ -8,7 +8,7 @@
 //! coarse parts, and a second coder takes the remainders.
 //!
 //! ```text
-//! model  u8       predictor: 0 none, 1 delta, 2 slope, 3 lag, 4 linear, 5 recent
+//! model  u8       predictor: 0 none, 1 delta, 2 slope, 3 lag, 4 linear, 5 recent, 6 bend
 //!        (linear) u8 shift, u8 taps, then each as a signed varint
 //!        section  the coder of residuals
 //!        varint   the grain's unit, or 0; then a varint shift and a section for its coder
@@ -26,6 +26,7 @@ mod coder;
 mod grain;
 mod plan;
 mod predict;
+mod shape;
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
@@ -71,9 +72,14 @@ impl Entropy {
     }
 }
 
-/// About what `pages` would take, without a search for their predictor.
-pub(crate) fn rough_size(pages: &[&[u64]], simd: SimdPath) -> usize {
-    Trials::new(pages, true, simd).simplest().1 as usize / 8
+/// About what `pages` would take, with only the simple predictors.
+pub(crate) fn rough_size(pages: &[&[u64]], is_thorough: bool, simd: SimdPath) -> usize {
+    Trials::new(pages, is_thorough, simd).smoothest().1 as usize / 8
+}
+
+/// Whether most steps within `pages` are multiples of one unit.
+pub(crate) fn has_grain(pages: &[&[u64]]) -> bool {
+    Grain::find(pages).is_some()
 }
 
 impl Draft<'_> {

@@ -6,6 +6,7 @@ use alloc::vec::Vec;
 use super::coder::{Effort, Fit};
 use super::grain::Grain;
 use super::predict::{Predictor, least_squares, recent};
+use super::shape::Shape;
 use crate::SimdPath;
 use crate::simd::{dispatch, extremes};
 
@@ -55,6 +56,7 @@ pub(super) struct Trials<'a> {
     stretches: Vec<&'a [u64]>,
     /// A few pages in full, for a season is lost on short stretches.
     whole: Vec<&'a [u64]>,
+    shape: Shape,
     has_room: bool,
     is_thorough: bool,
     simd: SimdPath,
@@ -64,9 +66,11 @@ impl<'a> Trials<'a> {
     pub fn new(pages: &'a [&'a [u64]], is_thorough: bool, simd: SimdPath) -> Self {
         let (stretch, every) = if is_thorough { (1024, 2) } else { (192, 8) };
         let greatest = pages.iter().map(|codes| dispatch!(simd, |_simd| extremes(codes).1)).max();
+        let stretches = stretches(pages, stretch);
         Self {
             pages,
-            stretches: stretches(pages, stretch),
+            shape: Shape::of(&stretches),
+            stretches,
             whole: pages.iter().copied().skip(pages.len().min(every) / 2).step_by(every).collect(),
             has_room: greatest.unwrap_or(0) < recent::GREATEST_CODE,
             is_thorough,
@@ -79,6 +83,9 @@ impl<'a> Trials<'a> {
         let handicap = match (&predictor, self.is_thorough) {
             (Predictor::None | Predictor::Delta, _) => 1.0,
             (Predictor::Recent, true) => 1.02,
+            (Predictor::Recent, false) => 1.2,
+            (Predictor::Bend, true) => 1.03,
+            (Predictor::Bend, false) => 1.08,
             (_, true) => 1.01,
             (_, false) => 1.03,
         } * match (grain, self.is_thorough) {
@@ -96,7 +103,7 @@ impl<'a> Trials<'a> {
     }
 
     /// The best of deltas, with or without a grain, and the codes as they are.
-    pub fn simplest(&self) -> Trial {
+    fn simplest(&self) -> Trial {
         let mut best = self.attempt(Predictor::Delta, None);
         if self.has_room
             && let Some(grain) = Grain::find(self.pages)
@@ -104,13 +111,31 @@ impl<'a> Trials<'a> {
             best = better(best, self.attempt(Predictor::Delta, Some(grain)));
         }
         let grain = best.0.grain;
-        better(best, self.attempt(Predictor::None, grain))
+        if self.is_thorough || !self.shape.wanders() {
+            best = better(best, self.attempt(Predictor::None, grain));
+        }
+        best
+    }
+
+    /// The best of those, and of the differences of deltas.
+    pub fn smoothest(&self) -> Trial {
+        let mut best = self.simplest();
+        if self.is_thorough || self.shape.glides() {
+            for predictor in [Predictor::Slope, Predictor::Bend] {
+                let trial = self.attempt(predictor, best.0.grain);
+                if trial.1 >= best.1 {
+                    break;
+                }
+                best = trial;
+            }
+        }
+        best
     }
 
     pub fn best(&self) -> Trial {
-        let (best, simd) = (self.simplest(), self.simd);
+        let (best, simd) = (self.smoothest(), self.simd);
         let grain = best.0.grain;
-        let mut predictors = vec![Predictor::Slope];
+        let mut predictors = Vec::new();
         let most_lag = if self.is_thorough { THOROUGH_LAG } else { QUICK_LAG };
         if Predictor::finds_lag(&self.whole, most_lag, simd) {
             predictors.push(Predictor::Lag(most_lag));
@@ -119,7 +144,9 @@ impl<'a> Trials<'a> {
             let deltas =
                 Plan { predictor: Predictor::Delta, grain }.apply(self.pages, simd).residuals;
             predictors.extend(least_squares::fit(&deltas, simd).map(Predictor::Linear));
-            predictors.extend(self.has_room.then_some(Predictor::Recent));
+        }
+        if self.has_room && (self.is_thorough || self.shape.returns()) {
+            predictors.push(Predictor::Recent);
         }
         predictors.into_iter().map(|predictor| self.attempt(predictor, grain)).fold(best, better)
     }

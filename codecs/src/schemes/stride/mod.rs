@@ -55,18 +55,24 @@ pub(crate) struct Stride {
 pub(crate) struct Draft<'a> {
     codes: &'a [u64],
     spans: Vec<Span>,
+    /// A rough forecast, in bytes.
+    pub expected_saving: usize,
 }
 
 impl<'a> Draft<'a> {
     /// The spans of `codes`, if some look much like earlier ones. Saying that none do costs little.
     pub fn find(codes: &'a [u64], is_thorough: bool, simd: SimdPath) -> Option<Self> {
-        let spans = Tracker::start(codes, is_thorough, simd)?.follow();
-        spans.iter().any(|span| span.lag > 0).then_some(Self { codes, spans })
+        let (spans, bits) = Tracker::start(codes, is_thorough, simd)?.follow();
+        spans.iter().any(|span| span.lag > 0).then_some(Self {
+            codes,
+            spans,
+            expected_saving: bits / 8,
+        })
     }
 
     /// Encodes the codes, which make up `pages`.
     pub fn encode(&self, pages: &[&[u64]], pack: Pack, scratch: &mut Scratch) -> Result<Pages> {
-        let (Self { codes, spans }, simd) = (self, scratch.simd);
+        let (Self { codes, spans, .. }, simd) = (self, scratch.simd);
         let once = dispatch!(simd, |_simd| span::differences(codes, spans));
         let twice = dispatch!(simd, |_simd| span::differences(&once, spans));
         let is_twice = 20 * sampled_bits(&twice) < 19 * sampled_bits(&once);
@@ -106,7 +112,7 @@ impl Scheme for Stride {
         let codes = &chunk.pages.concat();
         let draft = Draft::find(codes, true, scratch.simd).unwrap_or_else(|| {
             let spans = vec![Span { len: codes.len(), lag: 0 }; usize::from(!codes.is_empty())];
-            Draft { codes, spans }
+            Draft { codes, spans, expected_saving: 0 }
         });
         let pack = |pages: &[&[u64]], scratch: &mut Scratch| {
             let mut attempt =

@@ -49,6 +49,19 @@ fn cost(mark: i32, earlier: i32) -> u32 {
     ((size + size + 1.0).to_bits() >> 21).wrapping_sub(127 * BIT)
 }
 
+#[inline(always)]
+fn around(marks: &[i32], centre: i32) -> u32 {
+    marks.iter().fold(0, |sum, &mark| sum.wrapping_add(cost(mark, centre)))
+}
+
+/// The median of a few of `marks`.
+#[inline(always)]
+fn usual(marks: &[i32]) -> i32 {
+    let mut few: [i32; 5] = core::array::from_fn(|pick| marks[pick * (marks.len() - 1) / 4]);
+    few.sort_unstable();
+    few[2]
+}
+
 impl<'a> Gauge<'a> {
     pub fn new(codes: &'a [u64], outline: &Outline, of_steps: bool, simd: SimdPath) -> Self {
         Self { codes, shift: outline.step_bits.saturating_sub(MARK_STEP_BITS), of_steps, simd }
@@ -83,10 +96,21 @@ impl<'a> Gauge<'a> {
         })
     }
 
-    /// The cost of at most a block of `rows` without a stride: by their steps, or by their slope.
+    /// The cost of at most a block of `rows` without a stride: of the codes or their steps, each
+    /// against the one before or a usual one.
     pub fn alone(&self, rows: Range<usize>) -> u32 {
-        let [steps, slope] = [false, true].map(|of_steps| Self { of_steps, ..*self });
-        steps.at(rows.clone(), 1).min(slope.at(rows, 1))
+        let len = rows.len();
+        dispatch!(self.simd, |_simd| {
+            let codes = Self { of_steps: false, ..*self };
+            let marks = codes.marks::<{ BLOCK + 2 }>(rows.start..rows.end + 2, 2);
+            let steps: [i32; BLOCK + 1] =
+                core::array::from_fn(|row| marks[row + 1].wrapping_sub(marks[row]));
+            let (marks, steps, before) = (&marks[2..len + 2], &steps[1..=len], &steps[..len]);
+            let slope =
+                steps.iter().zip(before).fold(0, |sum: u32, (&a, &b)| sum.wrapping_add(cost(a, b)));
+            let by_steps = around(steps, 0).min(around(steps, usual(steps)));
+            slope.min(by_steps).min(around(marks, usual(marks)))
+        })
     }
 
     /// The cheapest spans for at most a block of `rows`, with lags near `centre`, and their cost.

@@ -28,6 +28,8 @@ pub(super) struct Outline<'a> {
     codes: &'a [u64],
     /// The bits of the median step that is not zero.
     pub step_bits: u32,
+    /// Whether neighbours are much more alike than distant rows, as they are within one series.
+    pub is_smooth: bool,
     /// Only as far as a probe has needed them.
     bytes: Vec<u8>,
     simd: SimdPath,
@@ -35,14 +37,18 @@ pub(super) struct Outline<'a> {
 
 impl<'a> Outline<'a> {
     pub fn new(codes: &'a [u64], simd: SimdPath) -> Self {
-        let pairs = codes.windows(2).step_by((codes.len() / STEP_SAMPLES) | 1);
-        let mut sizes: Vec<u32> = pairs.map(|pair| bit_width(pair[0].abs_diff(pair[1]))).collect();
-        sizes.retain(|&bits| bits > 0);
-        sizes.sort_unstable();
-        let step_bits = sizes.get(sizes.len() / 2).copied().unwrap_or(1);
+        let median_bits = |apart: usize| {
+            let pairs = codes.windows(apart + 1).step_by((codes.len() / STEP_SAMPLES) | 1);
+            let sizes = pairs.map(|pair| bit_width(pair[0].abs_diff(pair[apart])));
+            let mut sizes: Vec<u32> = sizes.filter(|&bits| bits > 0).collect();
+            sizes.sort_unstable();
+            sizes.get(sizes.len() / 2).copied().unwrap_or(1)
+        };
+        let step_bits = median_bits(1);
+        let is_smooth = step_bits + 2 <= median_bits(codes.len() / 11);
         let mut bytes = Vec::with_capacity(codes.len());
         bytes.push(0);
-        Self { codes, step_bits, bytes, simd }
+        Self { codes, step_bits, is_smooth, bytes, simd }
     }
 
     #[inline(always)]

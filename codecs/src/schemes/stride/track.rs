@@ -11,13 +11,32 @@ use super::probe::{Outline, WINDOW};
 use super::span::Span;
 use crate::SimdPath;
 
-/// Where a chunk is first probed, in hundredths. A probe's time grows with the rows before it.
-const QUICK_PROBES: &[usize] = &[13, 31, 67];
-const THOROUGH_PROBES: &[usize] = &[5, 13, 22, 31, 43, 55, 67, 74, 81, 88, 94];
+/// How hard to look.
+struct Effort {
+    /// Where a chunk is first probed, in hundredths. A probe's time grows with the rows before it.
+    probes: &'static [usize],
+    /// The same for smooth codes, which are seldom many series.
+    smooth_probes: &'static [usize],
+    /// The most blocks between probes while the stride is lost.
+    patience: usize,
+    /// The probes that may fail, less one for every four blocks that have a good lag.
+    failures: usize,
+    /// One probe alone must bring the cost below this share.
+    lone_share: u32,
+}
 
-/// The most blocks between probes while the stride is lost.
-const QUICK_PATIENCE: usize = 16;
-const THOROUGH_PATIENCE: usize = 4;
+const QUICK: Effort = Effort {
+    probes: &[11, 29, 67],
+    smooth_probes: &[11, 29],
+    patience: 32,
+    failures: 12,
+    lone_share: WHOLE * 5 / 8,
+};
+
+const THOROUGH: Effort = {
+    let probes = &[5, 11, 20, 29, 43, 55, 67, 81, 94];
+    Effort { probes, smooth_probes: probes, patience: 4, failures: 96, lone_share: WHOLE * 3 / 4 }
+};
 
 /// The blocks after a probe's window on which its lag is judged.
 const TRIAL_BLOCKS: usize = 3;
@@ -34,7 +53,7 @@ pub(super) struct Tracker<'a> {
     /// The lag that the first probes found, and the share of their cost that rows had with it.
     stride: usize,
     share: u32,
-    most_patience: usize,
+    effort: &'static Effort,
     spans: Vec<Span>,
     end: usize,
 }
@@ -42,38 +61,56 @@ pub(super) struct Tracker<'a> {
 impl<'a> Tracker<'a> {
     /// Probes `codes` for a lag that is worth following.
     pub fn start(codes: &'a [u64], is_thorough: bool, simd: SimdPath) -> Option<Self> {
-        let (probes, most_patience) = match is_thorough {
-            true => (THOROUGH_PROBES, THOROUGH_PATIENCE),
-            false => (QUICK_PROBES, QUICK_PATIENCE),
-        };
+        let effort = if is_thorough { &THOROUGH } else { &QUICK };
         let last_row = codes.len().checked_sub(WINDOW + TRIAL_BLOCKS * BLOCK)?;
         let mut outline = Outline::new(codes, simd);
         let gauges = [false, true].map(|of_steps| Gauge::new(codes, &outline, of_steps, simd));
+        let probes = if outline.is_smooth { effort.smooth_probes } else { effort.probes };
         let mut found = Vec::new();
         for row in probes.iter().map(|hundredths| last_row * hundredths / 100) {
             if let Some(lag) = outline.best_lag(row).filter(|&lag| lag > 1) {
                 found.extend(judge(gauges, row + WINDOW, lag).map(|trial| (lag, trial)));
             }
+            if matches!(found[..], [(a, _), (b, _)] if a == b) {
+                break;
+            }
         }
         // Of lags that are about as good, the shortest.
         let least = found.iter().map(|(_, (share, _))| *share).min()?;
+        if found.len() == 1 && least > effort.lone_share {
+            return None;
+        }
         found.retain(|(_, (share, _))| *share <= least + WHOLE / 16);
         let (stride, (share, gauge)) = found.into_iter().min_by_key(|(lag, _)| *lag)?;
-        Some(Self { outline, gauge, stride, share, most_patience, spans: Vec::new(), end: 0 })
+        Some(Self { outline, gauge, stride, share, effort, spans: Vec::new(), end: 0 })
     }
 
-    pub fn follow(mut self) -> Vec<Span> {
+    /// The spans of all the rows, and about how many bits they save.
+    pub fn follow(mut self) -> (Vec<Span>, usize) {
         let (mut lag, mut patience, mut next_probe) = (self.stride, 1, 0);
-        let mut path = Vec::new();
+        let (mut path, mut saving, mut credit) = (Vec::new(), 0, 4 * self.effort.failures);
         while self.end < self.gauge.len() {
             let (gauge, rows) = (self.gauge, self.end..self.gauge.len().min(self.end + BLOCK));
             let alone = gauge.alone(rows.clone());
             let usual = alone * (self.share + self.share / 8) / WHOLE;
             let tolerable = alone * (self.share + WHOLE) / (2 * WHOLE);
-            let fits = |&lag: &usize| lag <= rows.start && gauge.at(rows.clone(), lag) <= usual;
-            if let Some(steady) = [lag, self.stride].into_iter().find(fits) {
-                lag = steady;
+            let at = |lag: usize| (lag <= rows.start).then(|| (lag, gauge.at(rows.clone(), lag)));
+            let mut known = [lag, self.stride].into_iter().filter_map(at);
+            if let Some((steady, cost)) = known.find(|(_, cost)| *cost <= usual) {
+                (lag, saving) = (steady, saving + alone.saturating_sub(cost));
+                credit += usize::from(cost < alone);
                 self.push(rows.len(), lag);
+                continue;
+            }
+
+            // Where nothing has matched for a while, most blocks are not worth a search.
+            let is_due = rows.start >= next_probe && credit >= 4;
+            let rests =
+                self.spans.last().is_some_and(|last| last.lag == 0 && last.len >= 4 * BLOCK)
+                    && !(rows.start / BLOCK).is_multiple_of(self.effort.patience / 4)
+                    && rows.start.abs_diff(self.stride) > 4 * BLOCK;
+            if rests && !is_due {
+                self.push(rows.len(), 0);
                 continue;
             }
 
@@ -90,13 +127,15 @@ impl<'a> Tracker<'a> {
             if lag.abs_diff(self.stride) > BAND / 4 {
                 attempt(self.stride, &mut cost);
             }
-            if cost > tolerable && rows.start >= next_probe {
+            if cost > tolerable && is_due {
                 self.outline.best_lag(rows.start).inspect(|&found| attempt(found, &mut cost));
                 next_probe = rows.start + patience * BLOCK;
-                patience = self.most_patience.min(2 * patience);
+                patience = self.effort.patience.min(2 * patience);
+                // The first round is expected to have no match.
+                credit -= if rows.start < self.stride { 0 } else { 4 };
             }
             if cost <= tolerable {
-                (patience, next_probe) = (1, 0);
+                (patience, next_probe, credit) = (1, 0, credit + 1);
             } else if cost > alone * MOST_SHARE / WHOLE || self.is_fresh() {
                 self.push(rows.len(), 0);
                 continue;
@@ -105,9 +144,9 @@ impl<'a> Tracker<'a> {
                 self.reach_back(path[0].lag);
             }
             path.iter().for_each(|span| self.push(span.len, span.lag));
-            lag = centre_of(&path);
+            (lag, saving) = (centre_of(&path), saving + alone.saturating_sub(cost));
         }
-        self.spans
+        (self.spans, (saving / BIT) as usize)
     }
 
     fn is_fresh(&self) -> bool {
@@ -173,9 +212,13 @@ fn judge(gauges: [Gauge; 2], start: usize, lag: usize) -> Option<(u32, Gauge)> {
     let (cost, gauge) = (gauges.map(|gauge| (follow(gauge, lag), gauge)).into_iter())
         .min_by_key(|(cost, _)| *cost)
         .filter(|(cost, _)| cost * WHOLE < alone * MOST_SHARE)?;
-    // Among few values, or smooth ones, a path through any lags finds some matches.
+    let found = Some((cost * WHOLE / alone, gauge));
+    if blocks().map(|rows| gauge.at(rows, lag)).sum::<u32>() * WHOLE < alone * MOST_SHARE {
+        return found;
+    }
+    // A path through any lags finds some matches. No band avoids the multiples of a short stride.
     let unrelated = [lag + lag / 3 + 2 * BAND, lag * 5 / 8].into_iter();
     let by_chance = unrelated.filter(|&other| lag > 4 * BAND && other < start);
-    let by_chance = by_chance.map(|other| follow(gauge, other)).max().unwrap_or(alone);
-    (cost * WHOLE < by_chance * MOST_SHARE).then_some((cost * WHOLE / alone, gauge))
+    let by_chance = by_chance.map(|other| follow(gauge, other)).max().unwrap_or(alone * 7 / 8);
+    found.filter(|_| cost * WHOLE < by_chance.min(alone) * MOST_SHARE)
 }

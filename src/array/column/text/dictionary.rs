@@ -3,22 +3,19 @@
 use std::sync::OnceLock;
 
 use arrow::array::{Array, ArrayRef, LargeBinaryArray, UInt32Array, make_array, new_null_array};
-use arrow::buffer::{Buffer, NullBuffer, OffsetBuffer};
+use arrow::buffer::{Buffer, NullBuffer};
 use arrow::compute::{CastOptions, cast_with_options, take};
 use arrow::datatypes::DataType;
 use arrow::util::display::FormatOptions;
 use timepack_codecs::internal::wire::Cursor;
 
-use crate::array::column::zstd_frame;
+use super::listing;
 use crate::array::plain::repeat::{repeat, run_ends};
 use crate::array::plain::runs::SHORT_RUN;
 use crate::error::ensure;
 use crate::{Error, Result};
 
 const STRICT: CastOptions = CastOptions { safe: false, format_options: FormatOptions::new() };
-
-/// Only an ordered Arrow dictionary can have more entries than its chunk has rows.
-pub(super) const MOST_ENTRIES: usize = 1 << 24;
 
 /// The text in a chunk of several rows. Without a limit, a few bytes could ask for terabytes.
 const MOST_TEXT_BYTES: u64 = 64 << 20;
@@ -35,31 +32,8 @@ pub(crate) struct Dictionary {
 
 impl Dictionary {
     pub fn read(header: &mut Cursor) -> Result<Self> {
-        let listing = Buffer::from_vec(match (header.byte()?, header.section()?) {
-            (0, stored) => stored.to_vec(),
-            (1, stored) => zstd_frame::decompress(stored)?,
-            (form, _) => return Err(Error::unknown(format_args!("dictionary form {form}"))),
-        });
-        let mut input = Cursor::new(&listing);
-        let count = input.count(listing.len().min(MOST_ENTRIES))?;
-        let lens: Vec<usize> =
-            (0..count).map(|_| input.count(listing.len())).collect::<Result<_, _>>()?;
-        let start = listing.len() - input.rest().len();
-        let len = input.take(lens.iter().fold(0, |sum, &len| len.saturating_add(sum)))?.len();
-        let longest = lens.iter().copied().max().unwrap_or(0) as u64;
-        let entries = LargeBinaryArray::try_new(
-            OffsetBuffer::from_lengths(lens),
-            listing.slice_with_length(start, len),
-            None,
-        )?;
-        let mut arrangement = Vec::new();
-        while !input.rest().is_empty() && arrangement.len() <= count {
-            arrangement.push(input.count(count.saturating_sub(1))? as u32);
-        }
-        ensure(
-            arrangement.is_empty() || arrangement.len() == count,
-            "a dictionary's order is incomplete",
-        )?;
+        let (entries, arrangement) = listing::read(header)?;
+        let longest = entries.offsets().lengths().max().unwrap_or(0) as u64;
         Ok(Self { entries, longest, arrangement, typed: OnceLock::new() })
     }
 

@@ -4,27 +4,24 @@
 //! records the order of its own dictionary, so that categories come back as they were.
 
 mod dictionary;
+mod listing;
 
 use arrow::array::{Array, ArrayRef, AsArray};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Field};
 use hashbrown::{HashMap, HashSet};
-use timepack_codecs::internal::wire::{put_section, put_varint};
 use timepack_codecs::{EncodeOptions, Level, PAGE_LEN};
 
 pub(crate) use dictionary::Dictionary;
-use dictionary::MOST_ENTRIES;
+use listing::MOST_ENTRIES;
 
 use super::contents::{Contents, Layout};
+use super::numbers;
 use super::stats::{Bounds, Stats};
-use super::{numbers, zstd_frame};
 use crate::{Error, Result};
 
 /// An unordered Arrow dictionary with more unused entries than this is stored without them.
 const MOST_UNUSED: usize = PAGE_LEN;
-
-/// zstd's framing would outweigh its gain on a smaller dictionary.
-const SMALLEST_COMPRESSED: usize = 96;
 
 /// Calls `visit` with the bytes in every slot of a plain text array, null slots included.
 pub(crate) fn for_each_slot<'a>(array: &'a dyn Array, visit: impl FnMut(&'a [u8])) {
@@ -136,7 +133,7 @@ pub(crate) fn encode(field: &Field, pages: &[ArrayRef], level: Level) -> Result<
     ranks.iter_mut().for_each(|index| *index = rank_of.get(*index as usize).copied().unwrap_or(0));
 
     let mut options = EncodeOptions::default();
-    options.level = level;
+    (options.level, options.are_ranks_of_text) = (level, true);
     let rank_pages: Vec<_> =
         ranks.chunks(PAGE_LEN).zip(pages).map(|(ranks, page)| (ranks, page.nulls())).collect();
     let mut contents = numbers::encode(&rank_pages, &options)?;
@@ -146,19 +143,10 @@ pub(crate) fn encode(field: &Field, pages: &[ArrayRef], level: Level) -> Result<
         stats.bounds = Bounds::of_text(sorted[least as usize].0, sorted[greatest as usize].0);
     }
 
-    let mut listing = Vec::new();
-    put_varint(&mut listing, sorted.len() as u64);
-    sorted.iter().for_each(|entry| put_varint(&mut listing, entry.0.len() as u64));
-    sorted.iter().for_each(|entry| listing.extend_from_slice(entry.0));
-    if arrow_dictionary.is_some() {
-        rank_of.iter().for_each(|&rank| put_varint(&mut listing, rank.into()));
-    }
-    let compressed = (listing.len() >= SMALLEST_COMPRESSED)
-        .then(|| zstd_frame::compress(&listing, level))
-        .transpose()?;
-    let compressed = compressed.filter(|compressed| compressed.len() < listing.len());
-    let mut header = vec![u8::from(compressed.is_some())];
-    put_section(&mut header, &compressed.unwrap_or(listing));
+    let entries: Vec<&[u8]> = sorted.iter().map(|entry| entry.0).collect();
+    let arrangement = if arrow_dictionary.is_some() { &rank_of[..] } else { &[] };
+    let page_bytes = contents.header.len() + contents.pages.iter().map(Vec::len).sum::<usize>();
+    let mut header = listing::write(&entries, arrangement, page_bytes, level)?;
     header.append(&mut contents.header);
     contents.header = header;
     if let Layout::Numbers(_, codec) = contents.layout {

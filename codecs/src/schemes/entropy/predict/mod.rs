@@ -25,6 +25,8 @@ pub(super) enum Predictor {
     Delta,
     /// The code before plus the delta before.
     Slope,
+    /// As `Slope`, plus the change of delta before.
+    Bend,
     /// The code some rows before, up to this many as each page chooses; until there is one, the last.
     Lag(usize),
     Linear(Linear),
@@ -43,6 +45,7 @@ impl Predictor {
                 linear.write(out);
             }
             Self::Recent => out.push(5),
+            Self::Bend => out.push(6),
         }
     }
 
@@ -54,6 +57,7 @@ impl Predictor {
             3 => Self::Lag(PAGE_LEN),
             4 => Self::Linear(Linear::read(input)?),
             5 => Self::Recent,
+            6 => Self::Bend,
             id => return Err(Error::Unknown { what: "predictor", id: id.into() }),
         })
     }
@@ -91,11 +95,18 @@ impl Predictor {
             }
             match self {
                 Self::None | Self::Delta => {}
-                Self::Slope => {
+                Self::Slope | Self::Bend => {
                     for (residual, pair) in
                         residuals.iter_mut().skip(1).zip(codes[1..].iter().zip(codes))
                     {
                         *residual = residual.wrapping_sub(difference(pair));
+                    }
+                    if *self == Self::Bend {
+                        let mut before = 0;
+                        for residual in residuals {
+                            *residual =
+                                residual.wrapping_sub(core::mem::replace(&mut before, *residual));
+                        }
                     }
                 }
                 Self::Lag(most) => {
@@ -129,13 +140,17 @@ impl Predictor {
         out[0] = start;
         let sum_from = match self {
             Self::Delta | Self::Lag(_) if lag == 1 => Some(start),
-            Self::Slope => Some(0),
+            Self::Slope | Self::Bend => Some(0),
             _ => None,
         };
         reader.read(input, sum_from, &mut out[1..], &mut scratch.padded, simd)?;
         dispatch!(simd, |simd| {
             match self {
                 Self::Slope => accumulate(out),
+                Self::Bend => {
+                    accumulate(&mut out[1..]);
+                    accumulate(out);
+                }
                 Self::Lag(_) if lag > 1 => {
                     accumulate(&mut out[..lag]);
                     for row in lag..out.len() {

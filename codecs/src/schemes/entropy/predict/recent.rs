@@ -32,14 +32,17 @@ pub(super) fn to_residuals(codes: &[u64], residuals: &mut [i64]) {
     }
 }
 
+/// Codes stay in their slots, and only the order of the slots moves: four bits each, in one word.
 #[inline(always)]
 pub(super) fn to_codes(first: u64, residuals: &mut [u64]) {
-    let mut kept = [first; KEPT];
-    for slot in residuals {
-        let place = (*slot).min(KEPT as u64) as usize;
-        let delta = if (*slot as i64) < 0 { *slot } else { slot.wrapping_sub(KEPT as u64 - 1) };
-        let (picked, moved) = (kept[place % KEPT], kept[0].wrapping_add(delta));
-        *slot = core::hint::select_unpredictable(place < KEPT, picked, moved);
-        bring_forward(&mut kept, place, *slot);
+    let (mut slots, mut order, mut last) = ([first; KEPT], 0xfedc_ba98_7654_3210u64, first);
+    for code in residuals {
+        let shift = 4 * (*code).min(KEPT as u64 - 1);
+        let (slot, newer) = (order >> shift & 15, (1 << shift) - 1);
+        order = order & (!newer << 4) | (order & newer) << 4 | slot;
+        let delta = if (*code as i64) < 0 { *code } else { code.wrapping_sub(KEPT as u64 - 1) };
+        let (picked, moved) = (slots[slot as usize], last.wrapping_add(delta));
+        last = core::hint::select_unpredictable(*code < KEPT as u64, picked, moved);
+        (*code, slots[slot as usize]) = (last, last);
     }
 }
