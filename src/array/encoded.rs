@@ -3,6 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use arrow::array::{
     Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, LargeBinaryArray, PrimitiveArray,
@@ -49,6 +50,8 @@ pub struct EncodedArray {
     chunks: Arc<[Chunk]>,
     /// The first row of each chunk, and then the number of rows.
     starts: Arc<[usize]>,
+    /// The one chunk that may be [keeping its values](Chunk::keeps_values) decoded.
+    keeping: Arc<AtomicUsize>,
 }
 
 impl fmt::Debug for EncodedArray {
@@ -114,6 +117,7 @@ impl EncodedArray {
             storage,
             chunks: chunks.into(),
             starts: starts.into(),
+            keeping: Arc::default(),
         })
     }
 
@@ -165,7 +169,7 @@ impl EncodedArray {
             return Err(wrong_type());
         }
         let chunk = self.starts.partition_point(|&start| start <= index) - 1;
-        with_workspace(|workspace| self.chunks[chunk].number(index - self.starts[chunk], workspace))
+        with_workspace(|workspace| self.chunk(chunk).number(index - self.starts[chunk], workspace))
             .unwrap_or_else(|| {
                 Ok(self
                     .get(index)?
@@ -221,7 +225,8 @@ impl EncodedArray {
     pub fn matches(&self, predicate: &Predicate) -> Result<BooleanArray> {
         let condition = predicate.bind(&[self.field.data_type()])?;
         let mut bits = BooleanBufferBuilder::new(self.len());
-        for (chunk, &start) in self.chunks.iter().zip(self.starts.iter()) {
+        for (index, &start) in self.starts[..self.chunks.len()].iter().enumerate() {
+            let chunk = self.chunk(index);
             let every_row = PageRows::of_ranges(std::iter::once(0..chunk.directory.rows));
             for selected in with_workspace(|workspace| {
                 Doubts::new(&condition, every_row, chunk).resolve(chunk, workspace)
@@ -237,7 +242,22 @@ impl EncodedArray {
 
     /// An aggregate of all the values, as an array of one. Statistics answer it where they can.
     pub fn aggregate(&self, aggregate: Aggregate) -> Result<ArrayRef> {
-        aggregate.of(&self.chunks, self.field.data_type())
+        let answer = aggregate.of(&self.chunks, self.field.data_type());
+        self.chunks.iter().for_each(Chunk::release);
+        answer
+    }
+
+    /// A chunk to read from. The array stays compressed: only this one may keep its values.
+    #[inline]
+    fn chunk(&self, index: usize) -> &Chunk {
+        let chunk = &self.chunks[index];
+        if chunk.keeps_values() {
+            let before = self.keeping.swap(index, Ordering::Relaxed);
+            if before != index {
+                self.chunks[before].release();
+            }
+        }
+        chunk
     }
 
     #[inline]
@@ -274,7 +294,7 @@ impl EncodedArray {
         }
         let read = |(chunk, ranges): (usize, Vec<Range<usize>>)| {
             let part = with_workspace(|workspace| {
-                self.chunks[chunk].read(&PageRows::of_ranges(ranges), workspace)
+                self.chunk(chunk).read(&PageRows::of_ranges(ranges), workspace)
             });
             let place = format_args!("column {:?}, chunk {chunk}", self.field.name());
             let part = part.map_err(|error| error.within(place))?;

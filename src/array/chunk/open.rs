@@ -9,7 +9,7 @@ use arrow::datatypes::DataType;
 use bytes::Bytes;
 use timepack_codecs::internal::wire::Cursor;
 use timepack_codecs::internal::{Filter, Mask};
-use timepack_codecs::{Decoder, Number, PAGE_LEN, Workspace};
+use timepack_codecs::{Codec, Decoder, Number, PAGE_LEN, Workspace};
 
 use super::directory::{Directory, Part};
 use crate::array::column::contents::{Layout, RANK_TYPE};
@@ -125,6 +125,16 @@ impl Chunk {
 
     fn fallback_page(&self, page: usize) -> Result<ArrayRef> {
         fallback::decode(self.page_bytes(page)?, &self.data_type, self.directory.stats[page].rows)
+    }
+
+    /// Whether reading any page decodes them all, and keeps them until [`Chunk::release`].
+    #[inline]
+    pub fn keeps_values(&self) -> bool {
+        matches!(self.directory.layout, Layout::Numbers(_, codec) | Layout::Text(codec) if codec == Codec::STRIDE)
+    }
+
+    pub fn release(&self) {
+        self.header.iter().for_each(|header| header.numbers.release());
     }
 
     /// The dictionary of a text chunk.

@@ -161,6 +161,9 @@ pub(crate) trait Numbers: Any + Send + Sync {
 
     fn filter(&self, keys: &KeySet) -> Filter;
 
+    /// Frees the values that are kept between reads.
+    fn release(&self);
+
     /// The rows whose values pass `filter`, on a page whose values are not all the same.
     fn select(&self, page: &Page, filter: &Filter, workspace: &mut Workspace) -> Result<Mask>;
 }
@@ -209,6 +212,10 @@ impl<T: Number + ArrowNativeType> Numbers for Decoder<T> {
 
     fn filter(&self, keys: &KeySet) -> Filter {
         Decoder::filter(self, keys)
+    }
+
+    fn release(&self) {
+        Decoder::release(self);
     }
 
     fn select(&self, page: &Page, filter: &Filter, workspace: &mut Workspace) -> Result<Mask> {
