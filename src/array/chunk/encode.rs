@@ -60,7 +60,7 @@ fn encode_pages(
 ) -> Result<EncodedChunk> {
     let mut options = plan.numbers.clone();
     let mut chunk_stats = None;
-    let contents = match (Kind::of(field.data_type()), codec) {
+    let mut contents = match (Kind::of(field.data_type()), codec) {
         (_, Some(ColumnCodec::Zstd)) => fallback::encode(field, pages, options.level)?,
         (Kind::Numbers(number_type), _) if pages.iter().all(|page| fits_numbers(page)) => {
             options.codec =
@@ -83,6 +83,10 @@ fn encode_pages(
         (_, Some(_)) => return Err(Error::invalid("its Arrow dictionary has nulls or repeats")),
         (_, None) => fallback::encode(field, pages, options.level)?,
     };
+    // Nothing adds up points in time, and their sums are the longest of the statistics.
+    if matches!(field.data_type(), DataType::Timestamp(..) | DataType::Date32 | DataType::Date64) {
+        contents.stats.iter_mut().for_each(|stats| stats.sum = None);
+    }
     let (bytes, directory_len) = contents.frame()?;
     let stats = chunk_stats.unwrap_or_else(|| Stats::concat(&contents.stats));
     Ok(EncodedChunk { bytes, directory_len, codec: contents.layout.codec(), stats })

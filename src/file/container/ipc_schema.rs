@@ -1,10 +1,11 @@
-//! A file's schema as a flatbuffer in which alike chunk columns share everything but their names.
+//! A file's schema as a flatbuffer in which alike chunk columns share everything but their names,
+//! and all share the extension's name and keys.
 //!
 //! A file stores its schema twice, and Arrow's encoder repeats the extension keys for every column.
 //! Sharing them takes a column from about 400 bytes to about 100.
 
 use arrow::datatypes::{Field, Schema};
-use arrow::ipc::convert::{IpcSchemaEncoder, metadata_to_fb};
+use arrow::ipc::convert::IpcSchemaEncoder;
 use arrow::ipc::{self, Type};
 use flatbuffers::{FlatBufferBuilder, Table, WIPOffset};
 use hashbrown::HashMap;
@@ -12,9 +13,9 @@ use hashbrown::HashMap;
 use crate::{Error, Result};
 
 /// Adds `schema`, whose chunk columns come first, to an empty `builder`.
-pub(super) fn build_schema<'a>(
+pub(super) fn build_schema<'a, 's>(
     builder: &mut FlatBufferBuilder<'a>,
-    schema: &Schema,
+    schema: &'s Schema,
 ) -> Result<WIPOffset<ipc::Schema<'a>>> {
     let (chunks, plain): (Vec<&Field>, Vec<&Field>) = schema
         .fields()
@@ -25,11 +26,22 @@ pub(super) fn build_schema<'a>(
 
     let type_ = Some(ipc::LargeBinary::create(builder, &ipc::LargeBinaryArgs {}).as_union_value());
     let children = Some(builder.create_vector::<WIPOffset<ipc::Field>>(&[]));
-    let mut shared = HashMap::new();
-    let build_chunk_field = |field: &'_ Field| {
-        let key = field.extension_type_metadata().map(str::to_owned);
-        let custom_metadata =
-            Some(*shared.entry(key).or_insert_with(|| metadata_to_fb(builder, field.metadata())));
+    let (mut lists, mut pairs, mut keys) = (HashMap::new(), HashMap::new(), HashMap::new());
+    let build_chunk_field = |field: &'s Field| {
+        let list = lists.entry(field.extension_type_metadata()).or_insert_with(|| {
+            let mut metadata = Vec::from_iter(field.metadata());
+            metadata.sort_unstable();
+            let mut build_pair = |(key, value): (&'s String, &'s String)| {
+                *pairs.entry((key, value)).or_insert_with(|| {
+                    let key = Some(*keys.entry(key).or_insert_with(|| builder.create_string(key)));
+                    let value = Some(builder.create_string(value));
+                    ipc::KeyValue::create(builder, &ipc::KeyValueArgs { key, value })
+                })
+            };
+            let list: Vec<_> = metadata.into_iter().map(&mut build_pair).collect();
+            builder.create_vector(&list)
+        });
+        let custom_metadata = Some(*list);
         let name = Some(builder.create_string(field.name()));
         let arguments = ipc::FieldArgs {
             name,
