@@ -19,6 +19,9 @@ const LEAST_VALUES: usize = 48;
 /// The shortest gaps may be up to so many steps.
 const MOST_STEPS_IN_GAP: u32 = 3;
 
+/// Below this no point overflows, which fused and plain arithmetic would not do alike.
+const MOST_STEP: f64 = 1e200;
+
 const BISECTIONS: usize = 24;
 
 #[derive(Clone, Copy, Debug)]
@@ -89,8 +92,9 @@ impl Lattice {
             let near = [factor, factor.next_up(), factor.next_down()];
             lattices.extend(near.map(|step| Self { decimal, rounds, step, phase: 0.0 }));
         }
-        let is_sound =
-            |step: f64, phase: f64| step.is_normal() && step > 0.0 && phase.abs() <= step;
+        let is_sound = |step: f64, phase: f64| {
+            (f64::MIN_POSITIVE..MOST_STEP).contains(&step) && phase.abs() <= step
+        };
         lattices.retain(|lattice| is_sound(lattice.step, lattice.phase));
         lattices
     }

@@ -101,10 +101,13 @@ impl<'a> Draft<'a> {
     }
 }
 
+/// What a sample of `differences` takes as they are, or by their steps if that is less.
 fn sampled_bits(differences: &[u64]) -> u32 {
-    let sample = differences.iter().step_by((differences.len() / ORDER_SAMPLES) | 1);
+    let pairs = differences.windows(2).step_by((differences.len() / ORDER_SAMPLES) | 1);
     // A bit more for each, so that a few outliers do not decide among zeros.
-    sample.map(|&difference| 1 + bit_width((difference as i64).unsigned_abs())).sum()
+    let bits = |difference: u64| 1 + bit_width((difference as i64).unsigned_abs());
+    let by_steps = pairs.clone().map(|pair| bits(pair[1].wrapping_sub(pair[0]))).sum();
+    pairs.map(|pair| bits(pair[1])).sum::<u32>().min(by_steps)
 }
 
 impl Scheme for Stride {
