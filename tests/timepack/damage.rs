@@ -76,8 +76,10 @@ fn verifying_notices_any_change_before_the_footer() {
 
 #[test]
 fn a_chunk_on_its_own_notices_any_change() {
-    let batch = sample();
-    for (field, values) in batch.schema().fields().iter().zip(batch.columns()) {
+    let batches = [sample(), arrivals(101, 1500)];
+    let columns =
+        batches.iter().map(|batch| batch.schema_ref().fields().iter().zip(batch.columns()));
+    for (field, values) in columns.flatten() {
         let (field, chunks) =
             EncodedArray::encode(field.clone(), values, &WriteOptions::new()).unwrap().to_arrow();
         let chunk = chunks.value(0);
@@ -115,4 +117,24 @@ fn other_files_and_later_versions_are_told_apart() {
     };
     assert_eq!(kind(arrow_file(None)), ErrorKind::NotTimepack);
     assert_eq!(kind(arrow_file(Some("2"))), ErrorKind::NeedsUpgrade);
+}
+
+#[test]
+fn salvage_does_not_call_a_later_codec_damage() {
+    let values = Int64Array::from(Random(1).walk(500, 9));
+    let (batch, mut file) = (column(values.clone()), packed(&column(values)).to_vec());
+    let field = batch.schema().field(0).clone();
+    let encoded = EncodedArray::encode(field, batch.column(0), &WriteOptions::new()).unwrap();
+    let chunks = encoded.to_arrow().1;
+    let start = file.windows(chunks.value(0).len()).position(|at| at == chunks.value(0)).unwrap();
+    // The directory is a checksum, a length, and a listing whose third byte is the codec.
+    let listing = start + 5..start + 5 + usize::from(file[start + 4]);
+    file[listing.start + 2] = 200;
+    let checksum = crc32fast::hash(&file[listing]);
+    file[start..start + 4].copy_from_slice(&checksum.to_le_bytes());
+
+    let later = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&later, file).unwrap();
+    let error = timepack::internal::salvage(later.path(), Vec::new(), false).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::NeedsUpgrade);
 }

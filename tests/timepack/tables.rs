@@ -78,6 +78,35 @@ pub fn readings(rows: usize) -> RecordBatch {
     ])
 }
 
+/// Hosts that report in turn every ten seconds. One report in 100 is lost, and one load in 200.
+pub fn arrivals(hosts: usize, rows: usize) -> RecordBatch {
+    let mut random = Random(2);
+    let mut states: Vec<_> = (0..hosts)
+        .map(|_| [random.below(40), random.below(10_000), random.below(1 << 36)])
+        .collect();
+    let report = |turn: usize| {
+        let (host, round) = (turn % hosts, (turn / hosts) as i64);
+        let [rack, load, sent] = &mut states[host];
+        *load = (*load + random.below(5)).saturating_sub(2);
+        *sent += host * host % 9973 + random.below(8);
+        let load = (random.below(200) != 0).then_some(*load as f64 / 100.0);
+        let row = (NEW_YEAR + 10_000 * round, host * 389 % hosts, *rack, load, *sent as i64);
+        (random.below(100) != 0).then_some(row)
+    };
+    let reports: Vec<_> = (0..).filter_map(report).take(rows).collect();
+    let each = || reports.iter();
+    table([
+        ("ts", array(TimestampMillisecondArray::from_iter_values(each().map(|row| row.0)))),
+        (
+            "host",
+            array(StringArray::from_iter_values(each().map(|row| format!("host-{:04}", row.1)))),
+        ),
+        ("rack", array(StringArray::from_iter_values(each().map(|row| format!("rack {}", row.2))))),
+        ("load", array(Float64Array::from_iter(each().map(|row| row.3)))),
+        ("sent", array(Int64Array::from_iter_values(each().map(|row| row.4)))),
+    ])
+}
+
 pub fn pack(batches: &[RecordBatch], options: &WriteOptions) -> Bytes {
     let mut writer = Writer::new(Vec::new(), batches[0].schema(), options).unwrap();
     batches.iter().for_each(|batch| writer.write(batch).unwrap());

@@ -126,9 +126,12 @@ impl<W: Write> Rescue<W> {
         for (place, field) in band.places.iter().zip(self.schema.fields()) {
             let bytes = place.as_ref().map(|place| wreck.read(place.bytes.clone())).transpose()?;
             let found = place.as_ref().zip(bytes);
-            chunks.push(
-                found.and_then(|(place, bytes)| open_intact(place, &bytes, field.data_type())),
-            );
+            let opened = found.map(|(place, bytes)| open_intact(place, &bytes, field.data_type()));
+            chunks.push(match opened.transpose() {
+                // Its checksums hold, so it is not lost: a later release reads it.
+                Err(error) if error.kind() == ErrorKind::NeedsUpgrade => return Err(error),
+                opened => opened.ok().flatten(),
+            });
         }
         let stated = chunks.iter().flatten().map(|chunk| chunk.directory.rows).next();
         let Some(rows) = band.rows.or(stated) else {
@@ -193,16 +196,17 @@ impl<W: Write> Rescue<W> {
 }
 
 /// The chunk with those of its pages that are intact, if its directory and header are.
-fn open_intact(place: &Place, bytes: &Bytes, data_type: &DataType) -> Option<Chunk> {
-    let directory = Directory::read(bytes, Kind::of(data_type)).ok()?;
+fn open_intact(place: &Place, bytes: &Bytes, data_type: &DataType) -> Result<Chunk> {
+    let directory = Directory::read(bytes, Kind::of(data_type))?;
     let belongs = directory.chunk_len() as u64 == place.bytes.end - place.bytes.start
         && place.checksum.is_none_or(|checksum| checksum == directory.checksum);
     let part = |range: Range<usize>| (range.end <= bytes.len()).then(|| bytes.slice(range));
-    let front = part(0..directory.header.range.end).filter(|_| belongs)?;
-    let mut chunk = Chunk::open(&front, data_type).ok()?;
+    let front = part(0..directory.header.range.end).filter(|_| belongs);
+    let front = front.ok_or_else(|| Error::damaged("the chunk is cut short or out of place"))?;
+    let mut chunk = Chunk::open(&front, data_type)?;
     for page in directory.pages {
         // A page that fails stays missing, which reading it then shows.
         _ = part(page.range.clone()).map(|bytes| chunk.load(page.range.start, &bytes));
     }
-    Some(chunk)
+    Ok(chunk)
 }
