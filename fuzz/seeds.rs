@@ -51,7 +51,7 @@ fn save_pages<T: Number>(values: &[T]) -> Result<()> {
 
 fn main() -> Result<()> {
     let (numbers, types) = (golden_rows("levels")?, golden_rows("types")?);
-    for column in numbers.columns() {
+    for column in numbers.columns().iter().chain(golden_rows("turns")?.columns()) {
         let dense = filter(column, &is_not_null(column)?)?.into_data();
         match (dense.data_type().is_floating(), dense.data_type().primitive_width()) {
             (true, Some(8)) => save_pages(&dense.buffer::<f64>(0)[..dense.len()])?,
@@ -89,6 +89,10 @@ fn main() -> Result<()> {
     }
     for choice in 0..=255 {
         save("round_trip", &[&[choice, 128 + choice % 11], TEXTS[0].as_bytes()].concat())?;
+    }
+    for choice in 0..16 {
+        let settings = [13 * choice + 9, 15 * choice + 8, choice, 0, choice];
+        save("strides", &[&settings, TEXTS[1].as_bytes(), &[248, 250]].concat())?;
     }
     save("streams", &stream::huffman_encode(TEXTS[1].as_bytes()))?;
     TEXTS.iter().try_for_each(|text| save("csv", text.repeat(3).as_bytes()))

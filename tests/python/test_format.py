@@ -9,7 +9,7 @@ import pytest
 from reference import File
 
 GOLDEN = Path(__file__).parents[1] / "golden"
-FOLDERS = ["codecs", "levels", "lossy", "curves", "stripes"]
+FOLDERS = ["codecs", "levels", "lossy", "curves", "stripes", "turns"]
 FILES = [path for name in FOLDERS for path in sorted((GOLDEN / name).glob("*.timepack"))]
 
 
@@ -36,17 +36,20 @@ def test_the_golden_files_are_read_and_use_every_part_of_the_format():
     for path in FILES:
         seen |= check(path, pa.ipc.open_file(path.with_name("rows.arrow")).read_all())
     parts = {
-        "codec": [*range(1, 11), 12, 13, 14, *range(20, 28)],
+        "codec": [*range(1, 11), 12, 13, 14, 15, *range(20, 28)],
         "number": range(11),
-        "form": range(8),
+        "form": range(12),
         "patch": ["corrections", "exceptions"],
-        "dictionary": range(2),
+        "dictionary": [0, 1, 3],
         "sprintz": ["huffman"],
-        "predictor": range(6),
+        "predictor": range(7),
         "context": range(3),
         "ladder is signed": range(2),
         "has literals": [True],
         "has a unit": [True],
+        "stride order": [1, 2],
+        "stride width": [16, 32, 64],
+        "lag changes": [False, True],
         "kind": range(11),
         "mode": range(4),
     }
@@ -54,7 +57,8 @@ def test_the_golden_files_are_read_and_use_every_part_of_the_format():
 
 
 @pytest.mark.parametrize("level", ["fast", "balanced", "smallest", "seek"])
-def test_the_writer_still_follows_the_page(level, tmp_path):
-    rows, path = GOLDEN / "levels" / "rows.arrow", tmp_path / "new.timepack"
+@pytest.mark.parametrize("folder", ["levels", "turns"])
+def test_the_writer_still_follows_the_page(folder, level, tmp_path):
+    rows, path = GOLDEN / folder / "rows.arrow", tmp_path / "new.timepack"
     subprocess.run([os.environ["TIMEPACK"], "pack", rows, "-o", path, "--level", level], check=True)
     assert check(path, pa.ipc.open_file(rows).read_all())

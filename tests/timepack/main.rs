@@ -15,4 +15,5 @@ mod round_trip;
 mod salvage;
 mod session;
 mod sizes;
+mod strides;
 mod tables;

@@ -11,6 +11,8 @@ use arrow::array::{
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use timepack::{Level, WriteOptions, Writer};
 
+use crate::tables::{NEW_YEAR, array, assert_round_trips, column, table};
+
 const LEVELS: [Level; 3] = [Level::Fast, Level::Balanced, Level::Smallest];
 const ROWS: usize = 100_000;
 
@@ -66,6 +68,31 @@ fn seeded_columns_keep_their_sizes() {
     assert!(grown.is_empty(), "{grown:#?}");
 }
 
+#[test]
+fn text_that_shares_its_starts_stores_them_once() {
+    let numbers = draws().scan(0, |number, (_, draw)| {
+        *number += 1 + draw % 8;
+        Some(format!("order-{number:09}"))
+    });
+    let batch = column(StringArray::from_iter_values(numbers));
+    let [fast, balanced, _] = file_sizes(std::slice::from_ref(&batch));
+    assert!(balanced < 0.6 * fast && 8.0 * balanced < 10.0 * ROWS as f64, "{balanced} bytes");
+    assert_round_trips(&batch, &WriteOptions::new());
+}
+
+#[test]
+fn a_small_file_has_little_beside_its_values() {
+    let times = |rows: i64| (0..rows).map(|row| NEW_YEAR + 60_000 * row);
+    for (rows, most) in [(10, 2100.0), (ROWS as i64, 3300.0)] {
+        let batch = table([
+            ("ts", array(TimestampMillisecondArray::from_iter_values(times(rows)))),
+            ("value", array(Float64Array::from_value(1.5, rows as usize))),
+        ]);
+        let [_, balanced, _] = file_sizes(&[batch]);
+        assert!(balanced <= most, "{rows} rows take {balanced} bytes");
+    }
+}
+
 fn read_parquet(path: &Path) -> Vec<RecordBatch> {
     let builder = ParquetRecordBatchReaderBuilder::try_new(File::open(path).unwrap()).unwrap();
     builder.with_batch_size(1 << 16).build().unwrap().map(Result::unwrap).collect()
@@ -95,7 +122,7 @@ fn real_tables_meet_the_targets() {
         assert!(smallest <= 1.05 * best, "{name} takes {smallest} bytes, and a rival {best}");
         ratios.push([fast / parquet_zstd, balanced / pco, smallest / best]);
     }
-    for (index, target) in [0.55, 1.05, 0.90].into_iter().enumerate() {
+    for (index, target) in [0.55, 0.83, 0.80].into_iter().enumerate() {
         let mean = (ratios.iter().map(|ratios| ratios[index].ln()).sum::<f64>()
             / ratios.len() as f64)
             .exp();

@@ -109,3 +109,53 @@ fn values_that_no_decimal_reaches_keep_their_bits() {
         assert!(delta_bits(values.into_iter()) < 4.8);
     }
 }
+
+/// A walk so wide that ranks cannot pay, and the bits that its integers take.
+fn counts() -> (Vec<f64>, f64) {
+    let words = words(Shape::Walk, 8, LEN, 12);
+    let counts = words.iter().map(|word| word.wrapping_sub(words[0]) as i64 + 3000);
+    (counts.clone().map(|count| count as f64).collect(), delta_bits(counts))
+}
+
+#[test]
+fn even_steps_cost_what_their_counts_do() {
+    let (counts, bits) = counts();
+    let print = |value: f64, places: usize| format!("{value:.places$}").parse::<f64>().unwrap();
+    let forms: [(&str, &dyn Fn(f64) -> f64, f64); 6] = [
+        ("a gain", &|count| count * (3.3 / 65_535.0), 0.1),
+        ("a gain and an offset", &|count| count * 0.017_453_3_f64.sqrt() + 9000.3, 2.5),
+        ("a gain in singles", &|count| f64::from((count * (9.81 / 16_384.0)) as f32), 0.8),
+        ("minutes of arc", &|count| print(count / 6000.0 + 48.0, 5), 0.1),
+        ("knots", &|count| print(count * 0.514_444, 2), 0.6),
+        ("knots in singles", &|count| f64::from(print(count * 0.514_444, 2) as f32), 0.6),
+    ];
+    for (name, form, slack) in forms {
+        let mut values: Vec<f64> = counts.iter().map(|&count| form(count)).collect();
+        let taken = delta_bits(values.iter().copied());
+        assert!(taken < bits + slack, "{name}: {taken} bits, and its counts {bits}");
+        for (at, misfit) in
+            [f64::NAN, -0.0, 1e300, f64::NEG_INFINITY, 0.123].into_iter().enumerate()
+        {
+            values[at * 611] = misfit;
+        }
+        check_all(&values[..3000], &[3000]);
+        check_all(&Vec::from_iter(values[..3000].iter().map(|&value| value as f32)), &[3000]);
+        crate::damage::sweep_with(&values[..3000], Codec::SPRINTZ_DELTA);
+    }
+}
+
+#[test]
+fn a_rare_sentinel_does_not_widen_its_neighbours() {
+    let plain: Vec<i32> = walk().map(|units| 10 * units as i32).collect();
+    for sentinel in [-999_999, i32::MAX] {
+        let mut random = Random(3);
+        let values: Vec<i32> = plain
+            .iter()
+            .map(|&value| if random.below(300) == 0 { sentinel } else { value })
+            .collect();
+        check_all(&values, &full_pages(LEN));
+        assert!(delta_bits(values.iter().copied()) < delta_bits(plain.iter().copied()) + 0.15);
+        let floats = values.iter().map(|&value| f64::from(value) / 100.0);
+        assert!(delta_bits(floats) < delta_bits(plain.iter().copied()) + 0.15);
+    }
+}

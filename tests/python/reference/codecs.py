@@ -98,10 +98,37 @@ def clock(page, count):
     return codes
 
 
+def stride(model, seen):
+    def series(count):
+        numbers = []
+        if count:
+            least, codec = model.signed(), model.uint()
+            assert codec < 15
+            decode = open_model(codec, model.section(), seen)
+            while len(numbers) < count:
+                page = decode(Input(model.section()), min(4096, count - len(numbers)))
+                numbers += (least + code & M64 for code in page)
+        return numbers
+
+    rows, bits, order, spans = model.varint(), model.uint(), model.uint(), model.varint()
+    pairs = zip(series(spans), series(spans), strict=True)
+    lags = [lag for more, lag in pairs for _ in range(more + 1)]
+    fresh, numbers = iter(series(lags.count(0))), iter(series(rows - lags.count(0)))
+    width = 16 if bits <= 16 else 32 if bits <= 32 else 64
+    seen |= {("stride order", order), ("stride width", width), ("lag changes", spans > 2)}
+    codes, steps = [], []
+    for lag in lags:
+        steps.append(next(numbers) + (steps[-lag] if order == 2 else 0) if lag else 0)
+        codes.append((codes[-lag] + steps[-1] if lag else next(fresh)) % (1 << width))
+    return lambda page, count: codes[page.varint() :][:count]
+
+
 def open_model(codec, model, seen):
     """A function from a page and its count of values to their codes."""
     if codec in (12, 13):
         return entropy.open_model(Input(model), seen)
+    if codec == 15:
+        return stride(Input(model), seen)
     if codec in range(7, 11):
         return partial(neats.decode, seen=seen)
     return {

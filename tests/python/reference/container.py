@@ -183,8 +183,12 @@ class File:
     def read_dictionary(self, header):
         form, listing = header.uint(), header.section()
         self.seen.add(("dictionary", form))
-        if form == 1:
+        if form & 1:
             # Python's own library has no zstd before 3.14.
             listing = pa.CompressedInputStream(pa.BufferReader(listing), "zstd").read()
         source = Input(listing)
-        return [source.take(length) for length in source.list(source.varint)]
+        count, entries = source.varint(), [b""]
+        shared = [source.varint() if form & 2 else 0 for _ in range(count)]
+        for start, length in [(start, source.varint()) for start in shared]:
+            entries.append(entries[-1][:start] + source.take(length))
+        return entries[1:]

@@ -117,13 +117,16 @@ def open_coder(description, seen):
 
 
 def predict(predictor, first, residuals, lag, shift, taps):
-    values, recent, slope, steps = [first], [first] * 16, 0, []
+    values, recent, slope, step, steps = [first], [first] * 16, 0, 0, []
     for residual in residuals:
         value, slope = values[-1] + residual, slope + residual
         if predictor == 0:
             value = residual
         elif predictor == 2:
             value = values[-1] + slope
+        elif predictor == 6:
+            step += slope
+            value = values[-1] + step
         elif predictor == 3 and len(values) >= lag:
             value = values[-lag] + residual
         elif predictor == 4:

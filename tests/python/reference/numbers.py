@@ -37,8 +37,9 @@ def open_header(header, codec, seen):
     """A function from a page and its count of values to their keys."""
     number_type, tag = header.take(2)
     form = tag & 127
-    is_decimal = form in (2, 3, 6, 7)
-    exponent = header.uint() if is_decimal else 0
+    is_decimal = form in (2, 3, 6, 7, 8, 9, 10, 11)
+    exponent = header.uint() if is_decimal and form < 10 else 0
+    step, phase = struct.unpack("<dd", header.take(16)) if form >= 8 else (None, None)
     lowest = 10 ** (header.uint() - 1) if form in (6, 7) else None
     ranks = []
     if form == 4:
@@ -61,6 +62,9 @@ def open_header(header, codec, seen):
         if lowest:
             decades = max(0, (abs(units) - lowest) // (9 * lowest))
             units = (abs(units) - 9 * lowest * decades) * 10**decades * (-1 if units < 0 else 1)
+        if step:
+            units = float(units) * step + phase
+            units = round(units) if form < 10 else units
         value = float(units) / float(10**exponent)
         return key_of_float(single(key_of_float(value, F32)) if form % 2 else value, number_type)
 

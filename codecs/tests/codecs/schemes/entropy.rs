@@ -124,3 +124,25 @@ fn values_that_come_back_are_recalled() {
     });
     assert_bits(&values, Codec::ENTROPY_DEEP, 2.6, 0.4);
 }
+
+#[test]
+fn a_smooth_curve_costs_the_changes_of_its_bend() {
+    let (mut bend, mut slope) = (0, 0);
+    let curve = walk(|_, random| {
+        bend += noise(random, 2) + i64::from(bend < 0);
+        slope += bend;
+        slope
+    });
+    assert_bits(&curve, Codec::ENTROPY, 2.0, 0.5);
+}
+
+#[test]
+fn the_quick_search_finds_sources_that_quote_in_no_order() {
+    let mut quotes = [0, 10_000, 70_000, 300_000];
+    let values = series(|_, random| {
+        let quote = &mut quotes[random.below(4) as usize];
+        *quote += if random.below(64) == 0 { noise(random, 8) } else { 0 };
+        *quote
+    });
+    assert_bits(&values, Codec::ENTROPY, 2.2, 0.7);
+}

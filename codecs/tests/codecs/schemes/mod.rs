@@ -7,4 +7,5 @@ mod elias_fano;
 mod entropy;
 pub mod neats;
 mod sprintz;
+mod stride;
 mod tsxor;
