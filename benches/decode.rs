@@ -11,16 +11,13 @@ use arrow::array::{Array, ArrayRef, RecordBatch, RecordBatchReader};
 use arrow::compute::{concat, filter, is_not_null};
 use arrow::datatypes::{ArrowNativeType, DataType};
 use bytes::Bytes;
-use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
-use parquet::basic::{Compression, ZstdLevel};
-use parquet::file::properties::WriterProperties;
 use timepack::{Level, ReadOptions, Reader, WriteOptions, Writer};
 use timepack_codecs::{CHUNK_LEN, SimdPath};
 
 use crate::chart::{Point, draw};
 use crate::harness::Outcome;
-use crate::harness::corpus::Data;
+use crate::harness::corpus::{Data, write_parquet};
 use crate::harness::report::{geometric_mean, print_table};
 use crate::harness::timing::best_seconds;
 
@@ -182,19 +179,10 @@ fn measure_file<R: RecordBatchReader>(
 
 fn measure_parquet(array: &ArrayRef) -> Outcome<Measure> {
     let batch = RecordBatch::try_from_iter([("value", array.clone())])?;
-    let properties = WriterProperties::builder()
-        .set_compression(Compression::ZSTD(ZstdLevel::try_new(3)?))
-        .build();
-    let write = || {
-        let mut writer =
-            ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties.clone()))?;
-        writer.write(&batch)?;
-        Ok(writer.into_inner()?)
-    };
     let open = |file| {
         Ok(ParquetRecordBatchReaderBuilder::try_new(file)?.with_batch_size(CHUNK_LEN).build()?)
     };
-    measure_file(array, write, open)
+    measure_file(array, || write_parquet(&batch), open)
 }
 
 fn measure_timepack(array: &ArrayRef, options: &WriteOptions) -> Outcome<Measure> {

@@ -1,23 +1,38 @@
 //! Whole files at each level, beside the sizes that the rivals reach on the same rows.
 //!
 //! The rivals' sizes are read from `bench/peer_sizes_*.csv`. Every file is read back and compared.
+//! The tables of several series are also sorted both ways, and set beside Parquet in the same order.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use arrow::array::RecordBatch;
+use arrow::array::{ArrayRef, RecordBatch, UInt32Array};
+use arrow::compute::{SortColumn, lexsort_to_indices, take_record_batch};
 use timepack::{FileInfo, Level, ReadOptions, Reader, WriteOptions, Writer};
 
 use crate::harness::Outcome;
-use crate::harness::corpus::Data;
+use crate::harness::corpus::{Data, write_parquet};
 use crate::harness::report::{geometric_mean, print_table};
 
 /// Each ratio's heading, and its target.
 const RATIOS: [(&str, &str); 5] = [
     ("fast / Parquet zstd", "0.55"),
-    ("balanced / pco", "1.05"),
-    ("smallest / best rival", "0.90"),
+    ("balanced / pco", "0.80"),
+    ("smallest / best rival", "0.76"),
     ("its chunks alone", "each 1.05"),
     ("seek / Parquet zstd", "none"),
+];
+
+/// The tables of several series, and the column that tells those apart.
+const SERIES: [(&str, &str); 8] = [
+    ("beijing_air_quality", "station"),
+    ("bird_gps", "bird_id"),
+    ("city_temperature", "station"),
+    ("ett_transformers", "transformer"),
+    ("nab_metrics", "metric"),
+    ("skab_pump", "experiment"),
+    ("stock_ticks", "symbol"),
+    ("taq_quotes", "symbol"),
 ];
 
 struct Rivals {
@@ -62,6 +77,38 @@ pub fn run(data: &Data) -> Outcome {
         print_ratios(folder, &tables);
         print_shares(folder, &tables);
     }
+    print_orders(data)
+}
+
+/// `rows` sorted by `keys`. Rows that tie keep their order.
+fn sorted(rows: &RecordBatch, keys: &[&str]) -> Outcome<RecordBatch> {
+    let key = |name: &&str| rows.column_by_name(name).cloned().ok_or(format!("no column {name}"));
+    let mut keys = keys.iter().map(key).collect::<Result<Vec<ArrayRef>, _>>()?;
+    keys.push(Arc::new(UInt32Array::from_iter_values(0..rows.num_rows() as u32)));
+    let keys: Vec<_> =
+        keys.into_iter().map(|values| SortColumn { values, options: None }).collect();
+    Ok(take_record_batch(rows, &lexsort_to_indices(&keys, None)?)?)
+}
+
+fn print_orders(data: &Data) -> Outcome {
+    let (mut lines, mut ratios) = (Vec::new(), [Vec::new(), Vec::new()]);
+    for (name, rows) in data.tables("tables")? {
+        let Some((_, series)) = SERIES.iter().find(|entry| entry.0 == name) else { continue };
+        let mut line = vec![name];
+        for (keys, ratios) in [&["ts"][..], &[series, "ts"]].into_iter().zip(&mut ratios) {
+            let rows = sorted(&rows, keys)?;
+            let bytes = pack(&rows, Level::Balanced)?.bytes;
+            let ratio = bytes as f64 / write_parquet(&rows)?.len() as f64;
+            line.extend([bytes.to_string(), format!("{ratio:.3}")]);
+            ratios.push(ratio);
+        }
+        lines.push(line);
+    }
+    let means = ratios.map(|ratios| [String::new(), format!("{:.3}", geometric_mean(ratios))]);
+    lines.push([&["geometric mean".to_owned()], means.as_flattened()].concat());
+    lines.push(["target", "", "0.70", "", "none"].map(str::to_owned).into());
+    let header = ["", "by time, bytes", "/ Parquet zstd", "by series, bytes", "/ Parquet zstd"];
+    print_table("Tables of several series at balanced, in both orders", &header, &lines);
     Ok(())
 }
 

@@ -5,7 +5,10 @@ use std::path::{Path, PathBuf};
 
 use arrow::array::RecordBatch;
 use arrow::compute::concat_batches;
+use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use parquet::basic::{Compression, ZstdLevel};
+use parquet::file::properties::WriterProperties;
 
 use super::Outcome;
 
@@ -31,6 +34,15 @@ impl Data {
         tables.sort_by(|a, b| a.0.cmp(&b.0));
         Ok(tables)
     }
+}
+
+/// `rows` as Parquet with its defaults and zstd at level 3.
+pub fn write_parquet(rows: &RecordBatch) -> Outcome<Vec<u8>> {
+    let zstd = Compression::ZSTD(ZstdLevel::try_new(3)?);
+    let properties = WriterProperties::builder().set_compression(zstd).build();
+    let mut writer = ArrowWriter::try_new(Vec::new(), rows.schema(), Some(properties))?;
+    writer.write(rows)?;
+    Ok(writer.into_inner()?)
 }
 
 fn read_parquet(path: &Path) -> Outcome<RecordBatch> {

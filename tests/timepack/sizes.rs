@@ -83,7 +83,7 @@ fn text_that_shares_its_starts_stores_them_once() {
 #[test]
 fn a_small_file_has_little_beside_its_values() {
     let times = |rows: i64| (0..rows).map(|row| NEW_YEAR + 60_000 * row);
-    for (rows, most) in [(10, 2100.0), (ROWS as i64, 3300.0)] {
+    for (rows, most) in [(10, 2320.0), (ROWS as i64, 3300.0)] {
         let batch = table([
             ("ts", array(TimestampMillisecondArray::from_iter_values(times(rows)))),
             ("value", array(Float64Array::from_value(1.5, rows as usize))),

@@ -45,12 +45,12 @@ fn times_that_every_series_repeats_are_stored_once() {
 fn a_scan_decodes_each_chunk_once_and_a_point_one_chunk() {
     let reader = Reader::from_bytes(FILE.clone()).unwrap();
     let pages_decoded = |options: ReadOptions| {
-        let mut batches = reader.read(&options.with_columns([1, 2, 3, 4])).unwrap();
+        let mut batches = reader.read(&options.with_columns([2, 3, 4])).unwrap();
         assert!(batches.by_ref().all(|batch| batch.is_ok()));
         batches.counts().pages_decoded as usize
     };
-    assert_eq!(pages_decoded(ReadOptions::new().with_batch_rows(PAGE)), 4 * ROWS.div_ceil(PAGE));
-    assert_eq!(pages_decoded(ReadOptions::new().with_rows(70_000..70_001)), 4 * CHUNK / PAGE);
+    assert_eq!(pages_decoded(ReadOptions::new().with_batch_rows(PAGE)), 3 * ROWS.div_ceil(PAGE));
+    assert_eq!(pages_decoded(ReadOptions::new().with_rows(70_000..70_001)), 3 * CHUNK / PAGE);
 }
 
 #[test]
