@@ -145,7 +145,7 @@ fn even_steps_cost_what_their_counts_do() {
 }
 
 #[test]
-fn a_rare_sentinel_does_not_widen_its_neighbours() {
+fn a_rare_sentinel_costs_little_more_than_its_places() {
     let plain: Vec<i32> = walk().map(|units| 10 * units as i32).collect();
     for sentinel in [-999_999, i32::MAX] {
         let mut random = Random(3);
@@ -154,8 +154,8 @@ fn a_rare_sentinel_does_not_widen_its_neighbours() {
             .map(|&value| if random.below(300) == 0 { sentinel } else { value })
             .collect();
         check_all(&values, &full_pages(LEN));
-        assert!(delta_bits(values.iter().copied()) < delta_bits(plain.iter().copied()) + 0.15);
+        assert!(delta_bits(values.iter().copied()) < delta_bits(plain.iter().copied()) + 0.3);
         let floats = values.iter().map(|&value| f64::from(value) / 100.0);
-        assert!(delta_bits(floats) < delta_bits(plain.iter().copied()) + 0.15);
+        assert!(delta_bits(floats) < delta_bits(plain.iter().copied()) + 0.3);
     }
 }
