@@ -4,6 +4,7 @@
 //! records the order of its own dictionary, so that categories come back as they were.
 
 mod dictionary;
+mod runs;
 
 use arrow::array::{Array, ArrayRef, AsArray};
 use arrow::compute::cast;
@@ -66,19 +67,25 @@ pub(crate) fn can_hold(pages: &[ArrayRef]) -> bool {
 fn intern(pages: &[ArrayRef]) -> (Vec<&[u8]>, Vec<u32>) {
     let (mut entries, mut indexes) = (Vec::new(), Vec::with_capacity(pages.len() * PAGE_LEN));
     let mut known = HashMap::new();
+    let mut index_of = |value| {
+        *known.entry(value).or_insert_with(|| {
+            entries.push(value);
+            entries.len() as u32 - 1
+        })
+    };
     for page in pages {
+        if page.null_count() == 0 {
+            runs::for_each_run(page, |value, rows| {
+                indexes.resize(indexes.len() + rows, index_of(value))
+            });
+            continue;
+        }
         let (nulls, mut row, mut last) = (page.nulls(), 0, None);
         for_each_slot(page, |value| {
             let index = match last {
                 _ if nulls.is_some_and(|nulls| nulls.is_null(row)) => 0,
                 Some((previous, index)) if previous == value => index,
-                _ => {
-                    let index = *known.entry(value).or_insert_with(|| {
-                        entries.push(value);
-                        entries.len() as u32 - 1
-                    });
-                    last.insert((value, index)).1
-                }
+                _ => last.insert((value, index_of(value))).1,
             };
             indexes.push(index);
             row += 1;
