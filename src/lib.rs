@@ -71,7 +71,7 @@ pub mod internal {
 
     pub use crate::array::chunk::summary::Summary;
     pub use crate::array::extension::{chunk_field, logical_field};
-    pub use crate::array::options::sort_columns;
+    pub use crate::array::options::{finds_series, sort_columns};
     pub use crate::array::plain::categories::Categories;
     pub use crate::array::plain::dictionaries::{Dictionaries, join};
     pub use crate::array::plain::key_width::{
@@ -88,6 +88,11 @@ pub mod internal {
     pub use crate::folder::compact::compactor::Compacted;
     pub use crate::folder::listing::files::{files_under, settle_glob};
     pub use crate::folder::location::Location;
+    pub use crate::folder::series::head::Head;
+    pub use crate::folder::series::saving::size_in_series_order;
+    pub use crate::folder::series::search::{Series, find_series};
+    pub use crate::folder::sort::pile::{Reserved, Scratch, ScratchFile};
+    pub use crate::folder::sort::sorter::Sorter;
     pub use crate::folder::store::access::{find_file, open_object};
     pub use crate::folder::store::new_file::NewFile;
     #[cfg(feature = "datafusion")]
@@ -105,7 +110,7 @@ pub mod internal {
     #[cfg(feature = "datafusion")]
     pub use crate::table::write::compact::compact;
     #[cfg(feature = "datafusion")]
-    pub use crate::table::write::sink::write_table;
+    pub use crate::table::write::sink::{Stored, write_table};
     #[cfg(feature = "datafusion")]
     pub use crate::table::write::sort::sort_rows;
 }

@@ -77,9 +77,9 @@ pub struct Pack {
     /// The time column [default: the first timestamp column]
     #[arg(long, value_name = "COLUMN")]
     time: Option<String>,
-    /// Sort by these columns and then by time. Without it, rows keep their order
+    /// Sort by these columns and then by time; `auto` finds them. Without it, rows keep their order
     #[arg(long, value_name = "COLUMN,...", value_delimiter = ',')]
-    series: Vec<String>,
+    pub series: Vec<String>,
     /// Write into COLUMN=VALUE folders under OUT
     #[arg(long, value_name = "COLUMN,...", value_delimiter = ',')]
     pub partition_by: Vec<String>,

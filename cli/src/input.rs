@@ -9,7 +9,7 @@ use arrow::datatypes::SchemaRef;
 use datafusion::error::DataFusionError;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
-use timepack_intake::internal::{Batches, CsvOptions, Inputs, Listener, Meter, Seekable};
+use timepack_intake::internal::{Batches, CsvOptions, Inputs, Listener, Meter, Seekable, Text};
 
 use crate::messages::tell;
 use crate::place::Object;
@@ -43,12 +43,12 @@ pub fn open(paths: &[PathBuf], options: &CsvOptions) -> Result<Inputs> {
 }
 
 /// Every row, under a progress bar.
-pub fn read_with_progress(inputs: &Inputs, action: &'static str) -> Batches {
+pub fn read_with_progress(inputs: &Inputs, action: &'static str, text: Text) -> Batches {
     let bar = progress::rows(action, inputs.rows());
     let count = move |batch: &Result<RecordBatch>| {
         bar.inc(batch.as_ref().map_or(0, |batch| batch.num_rows() as u64));
     };
-    Box::new(inputs.read().inspect(count))
+    Box::new(inputs.read_with(text).inspect(count))
 }
 
 /// Reads `batches` on a thread that may block, for DataFusion. Call it inside the runtime.

@@ -11,6 +11,15 @@ pub const BATCH_ROWS: usize = if cfg!(fuzzing) { 16 } else { 8192 };
 /// The rows of some input.
 pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
 
+/// How a column of plain text is given.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Text {
+    /// In the type that the schema says.
+    Plain,
+    /// As a dictionary where the file has one, which is far less work.
+    AsStored,
+}
+
 /// An error in opening batches as the first of them.
 pub fn or_error(opened: Result<Batches>) -> Batches {
     opened.unwrap_or_else(|error| Box::new(std::iter::once(Err(error))))

@@ -7,12 +7,12 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use arrow::array::{RecordBatch, RecordBatchOptions, RecordBatchReader};
-use arrow::datatypes::{Field, Schema, SchemaRef};
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use arrow::ipc::reader::{FileReader, StreamReader};
 use timepack::internal::{RangeIndex, join_widening, recast, wide_type, without_range_index};
 use timepack::{ErrorKind, ReadOptions, Reader};
 
-use crate::batches::{BATCH_ROWS, Batches, contain_panic, or_error};
+use crate::batches::{BATCH_ROWS, Batches, Text, contain_panic, or_error};
 use crate::csv::{Csv, CsvOptions};
 use crate::listener::Listener;
 use crate::parquet;
@@ -76,13 +76,13 @@ impl Input {
 
     /// The pandas range that labels these rows, unless it was recorded for others.
     fn range_index(&self) -> Result<Option<RangeIndex>> {
-        let (schema, batches) = self.read()?;
+        let (schema, batches) = self.read(Text::Plain)?;
         let Some(index) = RangeIndex::of(&schema) else { return Ok(None) };
         let count = || batches.map(|batch| Ok(batch?.num_rows() as u64)).sum::<Result<u64>>();
         Ok((self.rows().map_or_else(count, Ok)? == index.rows()).then_some(index))
     }
 
-    fn read(&self) -> Result<(SchemaRef, Batches)> {
+    fn read(&self, text: Text) -> Result<(SchemaRef, Batches)> {
         fn of(reader: impl RecordBatchReader + Send + 'static) -> (SchemaRef, Batches) {
             (reader.schema(), Box::new(reader.map(|batch| Ok(batch?))))
         }
@@ -91,7 +91,7 @@ impl Input {
             Format::Timepack(reader) => {
                 Ok(of(reader.read(&ReadOptions::new().with_batch_rows(BATCH_ROWS))?))
             }
-            Format::Parquet => parquet::read(path),
+            Format::Parquet => parquet::read(path, text),
             Format::ArrowFile => Ok(of(FileReader::try_new_buffered(File::open(path)?, None)?)),
             Format::ArrowStream => {
                 Ok(of(StreamReader::try_new(BufReader::new(File::open(path)?), None)?))
@@ -151,11 +151,11 @@ impl Inputs {
             })
             .collect();
 
-        let (mut schema, mut bytes) = (inputs[0].read()?.0, 0);
+        let (mut schema, mut bytes) = (inputs[0].read(Text::Plain)?.0, 0);
         for (index, input) in inputs.iter().enumerate() {
             bytes += input.file.path.metadata()?.len();
             if index > 0 {
-                schema = merge(&schema, &input.read()?.0).with_context(|| {
+                schema = merge(&schema, &input.read(Text::Plain)?.0).with_context(|| {
                     format!("{} does not go with {}", input.file.name, inputs[0].file.name)
                 })?;
             }
@@ -209,12 +209,26 @@ impl Inputs {
 
     /// Every row, from the start.
     pub fn read(&self) -> Batches {
-        let this = self.clone();
-        Box::new((0..self.inputs.len()).flat_map(move |input| or_error(this.read_one(input))))
+        self.read_with(Text::Plain)
     }
 
-    fn read_one(&self, input: usize) -> Result<Batches> {
-        let (schema, index, mut start) = (self.schema.clone(), self.labels.get(input).cloned(), 0);
+    /// Every row, from the start, with `text` in that form.
+    pub fn read_with(&self, text: Text) -> Batches {
+        let this = self.clone();
+        Box::new((0..self.inputs.len()).flat_map(move |input| or_error(this.read_one(input, text))))
+    }
+
+    fn read_one(&self, input: usize, text: Text) -> Result<Batches> {
+        let (own, batches) = self.inputs[input].read(text)?;
+        let mut fields = self.schema.fields().to_vec();
+        for (field, own) in fields.iter_mut().zip(own.fields()) {
+            if matches!(own.data_type(), DataType::Dictionary(_, text) if **text == *field.data_type())
+            {
+                *field = Arc::new(field.as_ref().clone().with_data_type(own.data_type().clone()));
+            }
+        }
+        let schema = Arc::new(Schema::new_with_metadata(fields, self.schema.metadata().clone()));
+        let (index, mut start) = (self.labels.get(input).cloned(), 0);
         let conform = move |batch: Result<RecordBatch>| {
             let (_, columns, rows) = batch?.into_parts();
             let labels = index.as_ref().map(|index| index.labels(start..start + rows as u64));
@@ -225,7 +239,7 @@ impl Inputs {
             let options = RecordBatchOptions::new().with_row_count(Some(rows));
             Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
         };
-        Ok(Box::new(self.inputs[input].read()?.1.map(conform)))
+        Ok(Box::new(batches.map(conform)))
     }
 }
 

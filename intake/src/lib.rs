@@ -15,7 +15,7 @@ mod seekable;
 /// What the front ends use. Not part of the supported API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::batches::{Batches, contain_panic};
+    pub use crate::batches::{Batches, Text, contain_panic};
     pub use crate::csv::{CsvOptions, DateOrder, Decimal, Epoch, ShortRows};
     pub use crate::inputs::Inputs;
     pub use crate::listener::{Listener, Meter};

@@ -12,7 +12,7 @@ use futures::future::BoxFuture;
 use futures::{FutureExt, stream};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use timepack::internal::{sort_columns, write_table};
+use timepack::internal::{Stored, sort_columns, write_table};
 use tokio::sync::mpsc::{Sender, channel};
 
 use crate::engine::{Engine, spawn};
@@ -24,7 +24,7 @@ type Message = Option<RecordBatch>;
 
 struct Running {
     batches: Sender<Message>,
-    task: BoxFuture<'static, Result<(u64, u64)>>,
+    task: BoxFuture<'static, Result<Stored>>,
 }
 
 /// Empty once it is closed or has failed, and during a call.
@@ -79,12 +79,13 @@ impl Writer {
         Ok(())
     }
 
-    fn close(&self, py: Python) -> PyResult<()> {
+    /// Returns the series columns, if they were left to be found.
+    fn close(&self, py: Python) -> PyResult<Option<Vec<String>>> {
         let Running { batches, task } = self.take()?;
         Engine::get()?.wait(py, async {
             // If the task has ended, it says why.
             _ = batches.send(None).await;
-            task.await.map(drop)
+            task.await.map(|stored| stored.found_series)
         })
     }
 

@@ -2,6 +2,7 @@
 
 import doctest
 import itertools
+import logging
 import os
 import signal
 import subprocess
@@ -265,3 +266,23 @@ def test_a_folder_keeps_to_one_way_of_partitioning(tmp_path, first, second):
     with pytest.raises(ValueError, match="but these rows are"):
         timepack.write_table(rows, tmp_path, partition_by=second)
     assert timepack.read_table(tmp_path).to_pylist() == rows.to_pylist()
+
+
+def test_series_auto_finds_the_columns_and_logs_them(tmp_path, caplog):
+    frame = pd.DataFrame({"row": range(3000)})
+    frame["ts"] = pd.to_datetime(frame.row // 30, unit="s")
+    frame["region"] = "r" + (frame.row % 3).astype(str)
+    frame["host"] = pd.Categorical("h" + (frame.row % 30).astype(str))
+    path = tmp_path / "t.timepack"
+    with caplog.at_level(logging.INFO, "timepack"):
+        timepack.write_table(frame, path, series="auto")
+        expected = frame.sort_values(["host", "ts"], ignore_index=True)
+        pd.testing.assert_frame_equal(timepack.read_table(path).to_pandas(), expected)
+
+        with timepack.Writer(path, SMALL.select(["x"]).schema, series="auto") as writer:
+            writer.write(SMALL.select(["x"]))
+        assert timepack.read_table(path).equals(SMALL.select(["x"]))
+
+        timepack.write_table(SMALL.rename_columns(["host", "auto", "x"]), path, series="auto")
+        assert timepack.read_table(path)["auto"].to_pylist() == [1, 2, 3, 4]
+    assert caplog.messages == ["series: host", "series: none found"]

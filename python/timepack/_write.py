@@ -1,5 +1,6 @@
 """Writing files and adding to folders."""
 
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -52,6 +53,7 @@ class Writer:
         codec: A codec for every column that it can hold, or one for each of some columns.
         time: The time column. The default is the first timestamp column.
         series: Sorts the rows by these columns and then by time. Without it they keep their order.
+            ``"auto"`` finds the columns, and names them to the ``timepack`` logger at ``INFO``.
         max_error: Stores these columns with loss, each value within its bound of the original.
         partition_by: Writes into ``column=value`` folders under ``path``.
         container: ``"arrow"`` or ``"parquet"``, where the name of the file does not say.
@@ -127,8 +129,10 @@ class Writer:
     def close(self) -> None:
         """Completes the file and puts it in place."""
         if not self._is_closed:
-            self._native.close()
+            found = self._native.close()
             self._is_closed = True
+            if found is not None:
+                logging.getLogger("timepack").info("series: %s", ", ".join(found) or "none found")
 
     def __enter__(self) -> "Writer":
         return self

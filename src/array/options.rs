@@ -8,6 +8,8 @@ use super::column::codec::ColumnCodec;
 use super::column::kind::Kind;
 use crate::{Container, Error, Result};
 
+const AUTO: &str = "auto";
+
 /// How to compress a table. The defaults are lossless and need no tuning.
 ///
 /// ```
@@ -97,6 +99,8 @@ impl WriteOptions {
     ///
     /// SQL and the command line sort by them and then by time. A [`Writer`](crate::Writer) keeps rows
     /// as they come, and records that order only if they come in it.
+    ///
+    /// Where rows are sorted, the one name `auto` has the columns found, unless a column is called so.
     #[must_use]
     pub fn with_series(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.series = columns.into_iter().map(Into::into).collect();
@@ -167,6 +171,10 @@ impl WriteOptions {
         }
     }
 
+    pub(crate) fn without_series(&self) -> Self {
+        Self { series: Vec::new(), ..self.clone() }
+    }
+
     pub(crate) fn plan(&self, fields: &Fields) -> Result<TablePlan> {
         let time = match &self.time {
             Some(name) => Some(find_time(fields, name)?),
@@ -211,9 +219,17 @@ impl WriteOptions {
     }
 }
 
-/// The columns that rows must be sorted by for `options`: none unless they name series.
+/// Whether `options` leave the series columns to be found from the rows.
+pub fn finds_series(options: &WriteOptions, fields: &Fields) -> bool {
+    options.series == [AUTO] && fields.find(AUTO).is_none()
+}
+
+/// Checks `options`, and gives the columns that rows must be sorted by: none unless they name series.
 pub fn sort_columns(options: &WriteOptions, fields: &Fields) -> Result<Vec<usize>> {
-    let plan = options.plan(fields)?;
+    let plan = match finds_series(options, fields) {
+        true => options.without_series().plan(fields),
+        false => options.plan(fields),
+    }?;
     Ok(if plan.series.is_empty() { Vec::new() } else { plan.order() })
 }
 

@@ -1,68 +1,86 @@
-//! Noticing that a table interleaves its series, and would pack better with `--series`.
-
-use std::sync::Arc;
+//! Looking for series in the first rows of the inputs: for `--series auto`, and to advise `--series`.
 
 use anyhow::Result;
-use arrow::array::{Array, RecordBatch, UInt32Array};
-use arrow::compute::{SortColumn, lexsort_to_indices, partition, take_record_batch};
-use arrow::datatypes::DataType;
-use timepack::{EncodedArray, Level, WriteOptions};
+use timepack::WriteOptions;
+use timepack::internal::{Head, find_series, size_in_series_order};
+use timepack_intake::internal::{Batches, Inputs, Text};
 
 /// Fewer rows than this say too little, and gain too little.
-const LEAST_ROWS: usize = 1000;
-/// A series must have at least this many rows in the sample.
-const LEAST_SERIES_ROWS: usize = 8;
-const MOST_CANDIDATES: usize = 4;
-const MOST_COLUMNS: usize = 64;
+const LEAST_ROWS: u64 = 1000;
 
-fn packed_size(rows: &RecordBatch) -> Result<usize> {
-    let options = WriteOptions::new().with_level(Level::Fast);
-    let size = |(field, values): (&_, _)| {
-        Ok(EncodedArray::encode(Arc::clone(field), values, &options)?
-            .to_arrow()
-            .1
-            .value_data()
-            .len())
-    };
-    rows.schema_ref()
-        .fields()
-        .iter()
-        .zip(rows.columns().iter().map(AsRef::as_ref))
-        .take(MOST_COLUMNS)
-        .map(size)
-        .sum()
+/// Advice must cost little, and most tables show their series in this many rows.
+const FIRST_LOOK_ROWS: usize = 1 << 16;
+
+const LEAST_SAVING: f64 = 0.15;
+
+struct Preview {
+    head: Head,
+    rest: Batches,
 }
 
-/// `rows` grouped by `column`, if that column alternates among a few values.
-fn grouped(rows: &RecordBatch, column: usize) -> Option<RecordBatch> {
-    let values = rows.column(column);
-    let arrival = Arc::new(UInt32Array::from_iter_values(0..values.len() as u32));
-    let keys = [values.clone(), arrival].map(|values| SortColumn { values, options: None });
-    let grouped = take_record_batch(rows, &lexsort_to_indices(&keys, None).ok()?).ok()?;
-    let [runs, series] = [values, grouped.column(column)]
-        .map(|values| partition(std::slice::from_ref(values)).map_or(0, |runs| runs.len()));
-    (runs > 4 * series && series * LEAST_SERIES_ROWS <= values.len()).then_some(grouped)
-}
-
-/// The column of `sample` that would save the most as `--series`, if that is a tenth or more.
-pub fn interleaved_series(sample: &RecordBatch) -> Option<&str> {
-    let fields = sample.schema_ref().fields();
-    if sample.num_rows() < LEAST_ROWS {
-        return None;
+impl Preview {
+    fn new(inputs: &Inputs) -> Self {
+        Self { head: Head::new(inputs.schema.clone()), rest: inputs.read_with(Text::AsStored) }
     }
-    let is_text = |data_type: &DataType| {
-        data_type.is_string() || matches!(data_type, DataType::Dictionary(..))
-    };
-    let of_kind = |is_wanted: fn(&DataType) -> bool| {
-        (0..fields.len().min(MOST_COLUMNS))
-            .filter(move |&column| is_wanted(fields[column].data_type()))
-    };
-    let candidates = of_kind(is_text)
-        .chain(of_kind(DataType::is_integer))
-        .filter_map(|column| Some((grouped(sample, column)?, column)));
-    let (size, column) = candidates
-        .take(MOST_CANDIDATES)
-        .filter_map(|(rows, column)| Some((packed_size(&rows).ok()?, column)))
-        .min()?;
-    (10 * size <= 9 * packed_size(sample).ok()?).then(|| fields[column].name().as_str())
+
+    /// The head, with at least `rows` rows if it can have so many.
+    fn read(&mut self, rows: usize) -> Result<&Head> {
+        while self.head.rows() < rows && !self.head.is_complete() {
+            self.head.push(self.rest.next().transpose()?.as_ref());
+        }
+        Ok(&self.head)
+    }
+}
+
+pub fn series_columns(inputs: &Inputs, options: &WriteOptions) -> Result<Vec<String>> {
+    Ok(find_series(Preview::new(inputs).read(usize::MAX)?, options)?.names)
+}
+
+/// What to say of the series that `auto` found.
+pub fn describe_series(names: &[String]) -> String {
+    match names {
+        [] => "series: none found, so the rows keep their order".to_owned(),
+        _ => format!("series: {}", names.join(", ")),
+    }
+}
+
+/// A line of advice, if series order would make the `rows` of `inputs` much smaller.
+pub fn advise(
+    inputs: &Inputs,
+    options: &WriteOptions,
+    partition_by: &[String],
+    rows: u64,
+) -> Result<Option<String>> {
+    if rows < LEAST_ROWS {
+        return Ok(None);
+    }
+    let mut preview = Preview::new(inputs);
+    let mut series = find_series(preview.read(FIRST_LOOK_ROWS)?, options)?;
+    if !series.is_settled && !preview.head.is_complete() {
+        series = find_series(preview.read(usize::MAX)?, options)?;
+    }
+    // Partitions bring their rows together too.
+    if series.names.iter().all(|name| partition_by.contains(name)) {
+        return Ok(None);
+    }
+    let saving = 1.0 - size_in_series_order(&preview.head, &series, options, rows)?;
+    Ok((saving >= LEAST_SAVING).then(|| {
+        format!(
+            "hint: several series take turns in these rows; `--series {}` would make them about {:.0}% smaller",
+            as_argument(&series.names),
+            5.0 * (20.0 * saving).round().min(19.0)
+        )
+    }))
+}
+
+/// `names` as they are typed into a shell.
+fn as_argument(names: &[String]) -> String {
+    let list = names.join(",");
+    if names.iter().any(|name| name.contains(|letter: char| letter == ',' || letter.is_control())) {
+        "auto".to_owned()
+    } else if list.chars().all(|letter| letter.is_alphanumeric() || "_.,".contains(letter)) {
+        list
+    } else {
+        format!("'{}'", list.replace('\'', r"'\''"))
+    }
 }

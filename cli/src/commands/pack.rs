@@ -3,19 +3,16 @@
 use anyhow::{Context, Result, ensure};
 use arrow::array::RecordBatch;
 use futures::StreamExt;
-use timepack::internal::{sort_columns, sort_rows, write_table};
+use timepack::internal::{finds_series, sort_columns, sort_rows, write_table};
 use timepack::{WriteOptions, Writer, Written};
 
-use super::advice::interleaved_series;
+use super::advice::{advise, describe_series, series_columns};
 use crate::arguments::Pack;
 use crate::input::{self, into_stream, read_with_progress};
 use crate::messages::tell;
 use crate::place::{NewFile, check_may_write, names_folder};
 use crate::{progress, stores, units};
-use timepack_intake::internal::{Inputs, contain_panic};
-
-const ADVICE_ROWS: usize = 1 << 14;
-const ADVICE_BYTES: usize = 4 << 20;
+use timepack_intake::internal::{Inputs, Text, contain_panic};
 
 pub fn run(arguments: &Pack) -> Result<()> {
     let is_folder = names_folder(&arguments.output);
@@ -23,15 +20,21 @@ pub fn run(arguments: &Pack) -> Result<()> {
         ensure!(arguments.partition_by.is_empty(), "--partition-by needs a folder; end OUT with /");
         check_may_write(&arguments.output, arguments.force)?;
     }
-    let options = arguments.options()?;
+    let mut options = arguments.options()?;
     let mut inputs = input::open(&arguments.inputs, &arguments.csv_options())?;
     if arguments.moves_rows() {
         inputs = inputs.with_labels_as_column()?;
     }
+    let first_input = || arguments.inputs[0].display().to_string();
+    sort_columns(&options, inputs.schema.fields()).with_context(first_input)?;
+    // A folder's own files have a say, so its series are found as it is written.
+    if !is_folder && finds_series(&options, inputs.schema.fields()) {
+        let names = series_columns(&inputs, &options)?;
+        tell(format_args!("{}", describe_series(&names)));
+        options = options.with_series(names);
+    }
     let job = Job { arguments, inputs: &inputs, options: &options };
-    let order = sort_columns(&options, inputs.schema.fields())
-        .with_context(|| arguments.inputs[0].display().to_string())?;
-    let (rows, bytes) = if is_folder { job.add_to_folder() } else { job.write_file(&order) }?;
+    let (rows, bytes) = if is_folder { job.add_to_folder() } else { job.write_file() }?;
     tell(format_args!(
         "{}: {}, {}, {:.1}% of the input",
         job.output_name(),
@@ -39,14 +42,12 @@ pub fn run(arguments: &Pack) -> Result<()> {
         units::bytes(bytes),
         100.0 * bytes as f64 / inputs.bytes as f64
     ));
-    if order.is_empty()
-        && let Ok((sample, _)) = contain_panic(|| inputs.sample(ADVICE_ROWS, ADVICE_BYTES))
-        && let Some(column) = interleaved_series(&sample)
-        && !arguments.partition_by.iter().any(|name| *name == column)
+    // The rows are safe by now, so a failure to advise is no failure.
+    if arguments.series.is_empty()
+        && let Ok(Some(advice)) =
+            contain_panic(|| advise(&inputs, &options, &arguments.partition_by, rows))
     {
-        tell(format_args!(
-            "hint: several series take turns in these rows; `--series {column}` sorts them, for a smaller file and faster queries"
-        ));
+        tell(format_args!("{advice}"));
     }
     Ok(())
 }
@@ -69,21 +70,29 @@ impl Job<'_> {
             ensure!(schema.index_of(name).is_ok(), "--partition-by: no column is called {name:?}");
         }
         let folder = self.arguments.output.to_str().context("the folder's name is not UTF-8")?;
-        stores::runtime()?.block_on(async {
-            let rows = into_stream(schema.clone(), read_with_progress(self.inputs, "packing"));
-            Ok(write_table(&stores::context()?, folder, partition_by, self.options.clone(), rows)
-                .await?)
-        })
+        let text = if self.arguments.series.is_empty() { Text::Plain } else { Text::AsStored };
+        let stored = stores::runtime()?.block_on(async {
+            let rows =
+                into_stream(schema.clone(), read_with_progress(self.inputs, "packing", text));
+            let (context, options) = (stores::context()?, self.options.clone());
+            anyhow::Ok(write_table(&context, folder, partition_by, options, rows).await?)
+        })?;
+        if let Some(names) = &stored.found_series {
+            tell(format_args!("{}", describe_series(names)));
+        }
+        Ok((stored.rows, stored.bytes))
     }
 
     /// Returns the rows and bytes written.
-    fn write_file(&self, order: &[usize]) -> Result<(u64, u64)> {
+    fn write_file(&self) -> Result<(u64, u64)> {
+        let order = &sort_columns(self.options, self.inputs.schema.fields())?;
         // Rows are often in order already, and rows that are not show it within a few chunks.
-        let (file, written) =
-            match self.write(read_with_progress(self.inputs, "packing"), !order.is_empty())? {
-                Some(packed) => packed,
-                None => self.sort_and_write(order)?,
-            };
+        let (file, written) = match self
+            .write(read_with_progress(self.inputs, "packing", Text::Plain), !order.is_empty())?
+        {
+            Some(packed) => packed,
+            None => self.sort_and_write(order)?,
+        };
         file.publish(self.arguments.force).with_context(|| self.output_name())?;
         Ok((written.rows, written.bytes))
     }
@@ -110,8 +119,10 @@ impl Job<'_> {
     fn sort_and_write(&self, order: &[usize]) -> Result<(NewFile, Written)> {
         let runtime = stores::runtime()?;
         let mut sorted = runtime.block_on(async {
-            let rows =
-                into_stream(self.inputs.schema.clone(), read_with_progress(self.inputs, "sorting"));
+            let rows = into_stream(
+                self.inputs.schema.clone(),
+                read_with_progress(self.inputs, "sorting", Text::AsStored),
+            );
             anyhow::Ok(sort_rows(rows, order, &stores::context()?)?)
         })?;
         let bar = progress::rows("packing", self.inputs.rows());

@@ -15,4 +15,5 @@ mod kills;
 mod pack;
 mod parquet_container;
 mod run;
+mod series;
 mod sql;

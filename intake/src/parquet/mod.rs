@@ -16,11 +16,13 @@ use parquet::arrow::arrow_reader::{
     ParquetRecordBatchReaderBuilder,
 };
 use parquet::basic::Type;
-use parquet::file::metadata::{FileMetaData, ParquetMetaData, ParquetMetaDataReader};
+use parquet::file::metadata::{
+    FileMetaData, ParquetMetaData, ParquetMetaDataReader, RowGroupMetaData,
+};
 use parquet::schema::types::SchemaDescPtr;
 use timepack::internal::{Dictionaries, map_array, narrow, wide_schema};
 
-use crate::batches::{BATCH_ROWS, Batches, contain_panic, or_error};
+use crate::batches::{BATCH_ROWS, Batches, Text, contain_panic, or_error};
 use crate::listener::Listener;
 use crate::seekable::Seekable;
 use types::Stated;
@@ -49,15 +51,46 @@ pub fn count_rows(path: &Path) -> Option<u64> {
     footer(&File::open(path).ok()?).ok()?.file_metadata().num_rows().try_into().ok()
 }
 
-pub fn read(path: &Path) -> Result<(SchemaRef, Batches)> {
+/// `schema` with a dictionary for each column of plain text that the file stores in one.
+fn with_stored_dictionaries(schema: &Schema, footer: &ParquetMetaData) -> SchemaRef {
+    let mut fields = schema.fields().to_vec();
+    let descriptor = footer.file_metadata().schema_descr();
+    for leaf in 0..descriptor.num_columns() {
+        // Any text that is spelled out takes four bytes for its length alone.
+        let is_in_dictionary = |group: &RowGroupMetaData| {
+            let chunk = group.column(leaf);
+            chunk.dictionary_page_offset().is_some()
+                && chunk.uncompressed_size() / 4 < chunk.num_values()
+        };
+        let rows_in = |groups: &mut dyn Iterator<Item = &RowGroupMetaData>| {
+            groups.map(|group| i128::from(group.num_rows())).sum::<i128>()
+        };
+        let groups = footer.row_groups();
+        if let Some(field) = fields.get_mut(descriptor.get_column_root_idx(leaf))
+            && matches!(field.data_type(), DataType::Utf8 | DataType::LargeUtf8)
+            && 2 * rows_in(&mut groups.iter().filter(|group| is_in_dictionary(group)))
+                > rows_in(&mut groups.iter())
+        {
+            let kept =
+                DataType::Dictionary(DataType::Int32.into(), field.data_type().clone().into());
+            *field = Arc::new(field.as_ref().clone().with_data_type(kept));
+        }
+    }
+    Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone()))
+}
+
+pub fn read(path: &Path, text: Text) -> Result<(SchemaRef, Batches)> {
     let file = File::open(path)?;
     let original = footer(&file)?;
     let stated = Stated::by(original.file_metadata());
     let footer = restate(&original, Arc::new(stated.readable()?));
     let mut metadata = ArrowReaderMetadata::try_new(footer.clone(), ArrowReaderOptions::new())?;
-    let schema = stated.complete(metadata.schema());
+    let mut schema = stated.complete(metadata.schema());
     // One row group may hold more values than the keys that its writer recorded can reach.
-    let readable = wide_schema(metadata.schema());
+    let mut readable = wide_schema(metadata.schema());
+    if text == Text::AsStored {
+        [schema, readable] = [schema, readable].map(|own| with_stored_dictionaries(&own, &footer));
+    }
     if readable != *metadata.schema() {
         let options = ArrowReaderOptions::new().with_schema(readable);
         metadata = ArrowReaderMetadata::try_new(footer.clone(), options)?;

@@ -7,6 +7,7 @@ use arrow::array::{RecordBatch, RecordBatchOptions};
 use arrow::datatypes::{Schema, SchemaRef};
 use object_store::ObjectStore;
 
+use crate::array::plain::leaves::recast;
 use crate::folder::listing::files::walk;
 use crate::folder::listing::scope::Scope;
 use crate::folder::location::Location;
@@ -67,12 +68,14 @@ impl Layout {
         Ok(Self { destination, partition_columns, stored_columns, file_schema, options, order })
     }
 
-    /// The columns of `rows` that go into a file.
+    /// The columns of `rows` that go into a file, where plain text may have come as a dictionary.
     pub(super) fn stored(&self, rows: &RecordBatch) -> Result<RecordBatch> {
-        let columns = self.stored_columns.iter().map(|&column| rows.column(column).clone());
+        let columns = self.stored_columns.iter().zip(self.file_schema.fields());
+        let columns =
+            columns.map(|(&column, field)| recast(rows.column(column), field.data_type()));
         let options = RecordBatchOptions::new().with_row_count(Some(rows.num_rows()));
         let schema = self.file_schema.clone();
-        Ok(RecordBatch::try_new_with_options(schema, columns.collect(), &options)?)
+        Ok(RecordBatch::try_new_with_options(schema, columns.collect::<Result<_>>()?, &options)?)
     }
 
     /// Refuses to add files to a `folder` that is partitioned by other columns.

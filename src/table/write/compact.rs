@@ -1,15 +1,16 @@
-//! Compaction, with DataFusion's sort.
+//! Compaction, within a session's limits on memory and disk.
 
-use datafusion::error::{DataFusionError, Result};
+use datafusion::error::Result;
 use datafusion::execution::TaskContext;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::{StreamExt, TryStreamExt};
 
 use super::sort::sort_rows;
+use super::spill::own_error;
+use crate::Level;
 use crate::folder::compact::compactor::{Compacted, Compactor, Progress, Rows};
 use crate::folder::location::Location;
 use crate::table::scan::stores::store_of;
-use crate::{Error, Level};
 
 /// Compacts the folder at `location` and its partition folders. With a `level`, every file is
 /// rewritten at it.
@@ -27,18 +28,4 @@ pub async fn compact(
     };
     let store = store_of(&context.runtime_env(), &location)?;
     Ok(Compactor { store, level, sort: &sort, progress }.run(location).await?)
-}
-
-/// The error that went into the sort, or else the sort's own.
-fn own_error(error: DataFusionError) -> Error {
-    match error.find_root() {
-        DataFusionError::External(cause) => {
-            cause.downcast_ref::<Error>().map(|cause| Error::new(cause.kind(), cause))
-        }
-        DataFusionError::IoError(cause) => {
-            Some(Error::new(crate::ErrorKind::Io(cause.kind()), &error))
-        }
-        _ => None,
-    }
-    .unwrap_or_else(|| Error::invalid(error))
 }

@@ -1,7 +1,7 @@
 //! Writing the rows of a query to a file, or to new files in a folder.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
@@ -9,28 +9,43 @@ use datafusion::datasource::sink::{DataSink, DataSinkExec};
 use datafusion::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::{LexOrdering, LexRequirement};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties,
 };
-use futures::TryStreamExt;
+use futures::{StreamExt, TryStreamExt, stream};
+use object_store::ObjectStore;
 
 use super::sort::sort_rows;
 use crate::WriteOptions;
+use crate::array::options::finds_series;
 use crate::file::pandas::without_range_index;
 use crate::folder::location::Location;
+use crate::folder::series::head::Head;
+use crate::folder::series::inherited::inherited_series;
+use crate::folder::series::search::find_series;
 use crate::folder::write::file_names::new_stem;
 use crate::folder::write::layout::{Destination, Layout};
 use crate::folder::write::table_writer::TableWriter;
 use crate::table::scan::statistics::ascending;
 use crate::table::scan::stores::store_of;
 
+/// What a write stored.
+pub struct Stored {
+    /// Its rows.
+    pub rows: u64,
+    /// The size of its files.
+    pub bytes: u64,
+    /// The series columns, if they were left to be found.
+    pub found_series: Option<Vec<String>>,
+}
+
 #[derive(Debug)]
 pub(crate) struct Sink {
     input_schema: SchemaRef,
     pub location: Location,
     pub layout: Layout,
-    /// As the statement gave them, to send to a cluster.
-    #[cfg_attr(not(feature = "cluster"), expect(dead_code))]
+    /// As the statement gave them.
     pub given_options: WriteOptions,
     /// A cluster runs a write again if its executor dies. Every attempt then names its files after
     /// `stem`, and so replaces those of the one before.
@@ -38,6 +53,8 @@ pub(crate) struct Sink {
     pub stem: String,
     /// What the rows must still be sorted by.
     pub sort_columns: Vec<usize>,
+    /// For `EXPLAIN ANALYZE` to show.
+    found_series: OnceLock<Vec<String>>,
 }
 
 impl Sink {
@@ -69,7 +86,10 @@ impl Sink {
         destination: Destination,
         given_options: WriteOptions,
     ) -> Result<Self> {
-        let layout = Layout::new(&input_schema, destination, &given_options)?;
+        let layout = match finds_series(&given_options, input_schema.fields()) {
+            true => Layout::new(&input_schema, destination, &given_options.without_series()),
+            false => Layout::new(&input_schema, destination, &given_options),
+        }?;
         Ok(Self {
             input_schema,
             location,
@@ -78,35 +98,73 @@ impl Sink {
             given_options,
             may_be_retried: false,
             stem: new_stem(),
+            found_series: OnceLock::new(),
         })
     }
 
-    /// Returns the rows and the bytes. Nothing becomes visible until every row is written, so a
-    /// failed query leaves no file.
+    /// Nothing becomes visible until every row is written, so a failed query leaves no file.
     async fn write(
         &self,
-        rows: SendableRecordBatchStream,
+        mut rows: SendableRecordBatchStream,
         context: &TaskContext,
-    ) -> Result<(u64, u64)> {
+    ) -> Result<Stored> {
         let store = store_of(&context.runtime_env(), &self.location)?;
         let stem = self.may_be_retried.then(|| self.stem.clone());
-        let mut writer = TableWriter::start(store, &self.location, &self.layout, stem).await?;
-        let mut rows = sort_rows(rows, &self.sort_columns, context)?;
+        let (mut found_series, mut found_layout) = (None, None);
+        if finds_series(&self.given_options, self.input_schema.fields()) {
+            let names;
+            (names, rows) = self.find_series(&store, rows).await?;
+            let (destination, options) =
+                (self.layout.destination.clone(), self.given_options.clone().with_series(&names));
+            found_layout = Some(Layout::new(&self.input_schema, destination, &options)?);
+            found_series = Some(names);
+        }
+        let (layout, order) = match &found_layout {
+            Some(layout) => (layout, &layout.order),
+            None => (&self.layout, &self.sort_columns),
+        };
+        let mut writer = TableWriter::start(store, &self.location, layout, stem).await?;
+        let mut rows = sort_rows(rows, order, context)?;
         while let Some(batch) = rows.try_next().await? {
             writer = writer.write(&batch).await?;
         }
-        Ok(writer.commit().await?)
+        let (rows, bytes) = writer.commit().await?;
+        Ok(Stored { rows, bytes, found_series })
+    }
+
+    /// The series columns, and `rows` from their start.
+    async fn find_series(
+        &self,
+        store: &Arc<dyn ObjectStore>,
+        rows: SendableRecordBatchStream,
+    ) -> Result<(Vec<String>, SendableRecordBatchStream)> {
+        if let Destination::Folder { .. } = self.layout.destination
+            && let Some(names) = inherited_series(store, &self.location, &self.input_schema).await
+        {
+            return Ok((names, rows));
+        }
+        let (schema, mut rows) = (rows.schema(), rows.fuse());
+        let (mut head, mut seen) = (Head::new(self.input_schema.clone()), Vec::new());
+        while !head.is_complete() {
+            let batch = rows.try_next().await?;
+            head.push(batch.as_ref());
+            seen.extend(batch.map(Ok));
+        }
+        let names = find_series(&head, &self.given_options)?.names;
+        Ok((names, Box::pin(RecordBatchStreamAdapter::new(schema, stream::iter(seen).chain(rows)))))
     }
 }
 
 impl DisplayAs for Sink {
     fn fmt_as(&self, _format: DisplayFormatType, formatter: &mut fmt::Formatter) -> fmt::Result {
-        write!(
-            formatter,
-            "TimepackSink(location={}, sorts={})",
-            self.location,
-            !self.sort_columns.is_empty()
-        )
+        write!(formatter, "TimepackSink(location={}, ", self.location)?;
+        match self.found_series.get() {
+            Some(names) => write!(formatter, "series=[{}])", names.join(", ")),
+            None if finds_series(&self.given_options, self.input_schema.fields()) => {
+                write!(formatter, "series=auto)")
+            }
+            None => write!(formatter, "sorts={})", !self.sort_columns.is_empty()),
+        }
     }
 }
 
@@ -121,19 +179,23 @@ impl DataSink for Sink {
         rows: SendableRecordBatchStream,
         context: &Arc<TaskContext>,
     ) -> Result<u64> {
-        Ok(self.write(rows, context).await?.0)
+        let stored = self.write(rows, context).await?;
+        if let Some(names) = stored.found_series {
+            _ = self.found_series.set(names);
+        }
+        Ok(stored.rows)
     }
 }
 
 /// Writes `rows` to the file at `location`, or to new files there if it is a folder. No letter of the
-/// name is a wildcard. Returns the rows and the bytes written.
+/// name is a wildcard. A column of plain text may come as a dictionary.
 pub async fn write_table(
     context: &TaskContext,
     location: &str,
     partition_columns: &[String],
     options: WriteOptions,
     rows: SendableRecordBatchStream,
-) -> Result<(u64, u64)> {
+) -> Result<Stored> {
     let location = Location::literal(location.as_ref()).map_err(|error| error.within(location))?;
     let destination = match location.is_folder() {
         true => Destination::Folder {

@@ -1,6 +1,7 @@
 //! SQL on packed tables.
 
 mod aggregates;
+mod auto_series;
 #[cfg(feature = "cluster")]
 mod cluster;
 mod folders;
@@ -8,5 +9,6 @@ mod guards;
 mod pushdown;
 mod series;
 mod slt;
+mod sorting;
 mod sql;
 mod traps;

@@ -3,4 +3,4 @@
 mod csv;
 mod csv_forms;
 mod json_lines;
-mod real_data;
+pub mod real_data;
