@@ -11,6 +11,7 @@ use datafusion::logical_expr::CreateExternalTable;
 
 use super::format::apply_options;
 use super::provider::{Declared, TimepackTable};
+use crate::array::options::sort_columns;
 use crate::container::is_parquet_name;
 use crate::folder::listing::files::{not_found, settle_glob};
 use crate::folder::listing::scope::has_extension;
@@ -55,7 +56,7 @@ impl TableProviderFactory for ExternalTables {
         // `WITH ORDER` is not trusted: a scan claims only the order that a writer verified.
         table.write_options =
             apply_options(std::mem::take(&mut table.write_options), &command.options)?;
-        table.write_options.plan(table.schema().fields())?;
+        sort_columns(&table.write_options, table.schema().fields())?;
         table.definition = command.definition.clone();
         table.column_defaults = command.column_defaults.clone();
         Ok(Arc::new(table))
