@@ -1,10 +1,13 @@
 """`timepack pack` beside DataFusion's COPY to Parquet with zstd, and one core beside two.
+With a table in time order, `pack --series` beside DuckDB's sorted load.
 
-Usage: python pack.py TIMEPACK FLEET.parquet
+Usage: python pack.py TIMEPACK [FLEET.parquet] [--devops CPU.parquet]
 
 Each is a whole command, and the best of three runs taken in turns.
 """
 
+import argparse
+import json
 import subprocess
 import sys
 import tempfile
@@ -15,6 +18,17 @@ from harness import Usage, check, print_table, run
 CSV_ROWS = 15_000_000
 DIGEST = "SELECT count(*), count(temp), sum(net_bytes), max(cpu + mem), max(ts), max(host) FROM "
 SCAN = "SELECT sum(cpu * mem), max(temp - cpu), max(net_bytes - fan_rpm) FROM "
+SORTED_LOAD = """
+import duckdb, pathlib, sys
+source, target = sys.argv[1:]
+pathlib.Path(target).unlink(missing_ok=True)
+with duckdb.connect(target, config={"storage_compatibility_version": "latest"}) as database:
+    database.execute("CREATE TABLE t AS FROM read_parquet(?) ORDER BY hostname, ts", [source])
+"""
+SERIES_DIGEST = (
+    "SELECT hostname, max(rack), count(*), sum(usage_user * extract(minute FROM ts))::bigint"
+    " FROM {} GROUP BY 1 ORDER BY 1"
+)
 
 
 def best(*commands: tuple[list[str], int | None]) -> list[Usage]:
@@ -22,7 +36,7 @@ def best(*commands: tuple[list[str], int | None]) -> list[Usage]:
     return [min(runs) for runs in zip(*rounds, strict=True)]
 
 
-def main(binary: str, fleet: str, folder: str) -> None:
+def unsorted(binary: str, fleet: str, folder: str) -> None:
     csv, packed, parquet = (f"{folder}/t.{end}" for end in ("csv", "timepack", "parquet"))
     run([binary, "sql", f"COPY (SELECT * FROM '{fleet}' LIMIT {CSV_ROWS}) TO '{csv}'"])
 
@@ -56,6 +70,41 @@ def main(binary: str, fleet: str, folder: str) -> None:
     print_table("Cores", ["", "one, s", "two, s", "x"], rows)
 
 
+def by_series(binary: str, devops: str, folder: str) -> None:
+    import duckdb
+
+    packed, database = f"{folder}/cpu.timepack", f"{folder}/cpu.duckdb"
+    pack = [binary, "pack", devops, "-o", packed, "--force", "--series"]
+    commands = {
+        "DuckDB": [sys.executable, "-c", SORTED_LOAD, devops, database],
+        "`--series auto`": [*pack, "auto"],
+        "`--series hostname`": [*pack, "hostname"],
+    }
+    usages = best(*((command, None) for command in commands.values()))
+
+    query = [binary, "sql", SERIES_DIGEST.format(f"'{packed}'"), "--format", "csv"]
+    ours = subprocess.check_output(query, text=True).splitlines()[1:]
+    with duckdb.connect(database) as loaded:
+        theirs = loaded.sql(SERIES_DIGEST.format("t")).fetchall()
+    check(ours == [",".join(map(str, row)) for row in theirs], "--series")
+    described = json.loads(subprocess.check_output([binary, "inspect", packed, "--json"]))
+    check(described["order"] == ["hostname", "ts"], "the order of --series")
+
+    rows: list[list[str | float]] = [
+        [name, own.seconds, usages[0].seconds / own.seconds, own.cpu_seconds, own.peak_mebibytes]
+        for name, own in zip(commands, usages, strict=True)
+    ]
+    print_table("Packing by series", ["", "s", "x", "CPU s", "MiB"], rows)
+
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("timepack")
+    parser.add_argument("fleet", nargs="?")
+    parser.add_argument("--devops")
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        main(sys.argv[1], sys.argv[2], scratch)
+        if arguments.fleet:
+            unsorted(arguments.timepack, arguments.fleet, scratch)
+        if arguments.devops:
+            by_series(arguments.timepack, arguments.devops, scratch)
