@@ -2,7 +2,7 @@
 
 use super::head::Head;
 use super::likeness::Likeness;
-use super::sample::{Label, Sample};
+use super::sample::{Groups, Label, Sample};
 use super::turns::Meetings;
 use crate::error::contain_panic;
 use crate::{Error, Result, WriteOptions};
@@ -51,22 +51,7 @@ pub fn find_series(head: &Head, options: &WriteOptions) -> Result<Series> {
 }
 
 fn search(head: &Head, sample: &Sample) -> Result<Series> {
-    let rows = head.rows();
-    let recurs = |label: &&Label| (2..=rows / 2).contains(&label.groups.count);
-    let candidates: Vec<&Label> = sample.labels.iter().filter(recurs).collect();
-    let mut key = by_time(sample, &candidates);
-    let is_by_time = !key.is_empty();
-    if !is_by_time && !head.is_whole && sample.instants() <= 2 {
-        // There are more series than the head has room for twice, so rows must differ in the key.
-        key.extend(sample.labels.iter().find(|label| label.groups.count > rows / 2));
-    }
-    if key.is_empty() && !candidates.is_empty() {
-        let likeness = Likeness::new(head, sample)?;
-        key = by_likeness(sample, &likeness, &candidates)?;
-        if key.is_empty() {
-            key.extend(by_arrival(sample, &likeness, &candidates)?);
-        }
-    }
+    let (mut key, evidence) = find_key(head, sample)?;
     let groups = sample.groups_of(&key);
     for index in (0..key.len()).rev() {
         let others = [&key[..index], &key[index + 1..]].concat();
@@ -74,14 +59,9 @@ fn search(head: &Head, sample: &Sample) -> Result<Series> {
             key = others;
         }
     }
-
-    let is_rare = |count: usize| count * TELLING_ROWS > rows;
-    let may_yet_name =
-        |label: &Label| is_rare(label.groups.count) && (key.is_empty() || !label.is_integer);
-    let is_plain = sample.instants() >= LEAST_ROWS && !sample.labels.iter().any(may_yet_name);
     let mut series = Series {
         names: Vec::new(),
-        is_settled: !is_rare(groups.count) && (is_by_time || is_plain),
+        is_settled: is_settled(sample, &groups, evidence),
         of_rows: sample.as_arrived(&groups),
         count: groups.count,
     };
@@ -103,6 +83,49 @@ fn search(head: &Head, sample: &Sample) -> Result<Series> {
     key.sort_by_key(|label| (label.arrival_stretches, label.column));
     series.names = key.iter().map(|label| head.schema.field(label.column).name().clone()).collect();
     Ok(series)
+}
+
+/// What a key rests on, the strongest first.
+#[derive(Clone, Copy, PartialEq)]
+enum Evidence {
+    Time,
+    Likeness,
+    Arrival,
+}
+
+fn find_key<'a>(head: &Head, sample: &'a Sample) -> Result<(Vec<&'a Label>, Evidence)> {
+    let recurs = |label: &&Label| (2..=head.rows() / 2).contains(&label.groups.count);
+    let candidates: Vec<&Label> = sample.labels.iter().filter(recurs).collect();
+    let key = by_time(sample, &candidates);
+    if !key.is_empty() {
+        return Ok((key, Evidence::Time));
+    }
+    // If the head has no room for each series twice, its rows nearly all differ in the key.
+    let may_be_one_round = !head.is_whole && sample.instants() <= 2;
+    let unique = sample.labels.iter().find(|label| label.groups.count > head.rows() / 2);
+    let unique = unique.filter(|_| may_be_one_round);
+    if unique.is_some() || candidates.is_empty() {
+        return Ok((Vec::from_iter(unique), Evidence::Arrival));
+    }
+    let likeness = Likeness::new(head, sample)?;
+    Ok(match by_likeness(sample, &likeness, &candidates)? {
+        key if !key.is_empty() => (key, Evidence::Likeness),
+        _ => (Vec::from_iter(by_arrival(sample, &likeness, &candidates)?), Evidence::Arrival),
+    })
+}
+
+fn is_settled(sample: &Sample, series: &Groups, evidence: Evidence) -> bool {
+    let rows = sample.rows.len();
+    let is_rare = |groups: &Groups| groups.count * TELLING_ROWS > rows;
+    // Integers that never recur are mostly counters. Beside one unchanging text they nearly always are.
+    let may_lack_an_id = evidence == Evidence::Arrival
+        && sample.labels.iter().all(|label| label.is_integer || label.groups.count > 1);
+    let may_yet_name = |label: &Label| match label.is_integer {
+        true => may_lack_an_id && label.groups.count > rows / 2,
+        false => is_rare(&label.groups),
+    };
+    let is_plain = || sample.instants() >= LEAST_ROWS && !sample.labels.iter().any(may_yet_name);
+    !is_rare(series) && (evidence == Evidence::Time || is_plain())
 }
 
 /// Where many rows share each time, the columns in which those rows differ.
