@@ -32,7 +32,8 @@ pub(crate) struct Numbering {
 #[derive(Default)]
 struct Texts {
     hasher: DefaultHashBuilder,
-    numbers: HashTable<u32>,
+    /// Each number with half of its hash, so that growing the table reads no text.
+    numbers: HashTable<(u32, u32)>,
     bytes: Vec<u8>,
     /// Where each number's bytes are. Null has none.
     spans: Vec<(usize, usize)>,
@@ -155,11 +156,13 @@ impl Numbering {
         if expected != UNKNOWN && Some(expected) != self.null && text_of(&expected) == text {
             return expected;
         }
-        let hash = hasher.hash_one(text);
-        if let Some(&number) = numbers.find(hash, |number| text_of(number) == text) {
+        let hash = hasher.hash_one(text) as u32;
+        let spread = |hash: u32| u64::from(hash) << 32 | u64::from(hash);
+        let is_same = |entry: &(u32, u32)| entry.1 == hash && text_of(&entry.0) == text;
+        if let Some(&(number, _)) = numbers.find(spread(hash), is_same) {
             return number;
         }
-        numbers.insert_unique(hash, self.len, |number| hasher.hash_one(text_of(number)));
+        numbers.insert_unique(spread(hash), (self.len, hash), |entry| spread(entry.1));
         spans.push((bytes.len(), bytes.len() + text.len()));
         bytes.extend_from_slice(text);
         next(&mut self.len)
