@@ -75,7 +75,7 @@ fn altered_at_every_byte_with_and_without_a_footer() {
                 Err(error) => assert!(kept.len() < file.len(), "{at}: {error}"),
             }
         }
-        assert!(recovered > kept.len() / 2);
+        assert!(recovered > kept.len() / 2, "{recovered} of {}", 2 * kept.len());
     }
 }
 

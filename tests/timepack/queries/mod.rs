@@ -1,6 +1,7 @@
 //! SQL on packed tables.
 
 mod aggregates;
+mod auto_series;
 #[cfg(feature = "cluster")]
 mod cluster;
 mod folders;
@@ -8,6 +9,7 @@ mod guards;
 mod pushdown;
 mod series;
 mod slt;
+mod sorting;
 mod sql;
 mod time_joins;
 mod traps;
