@@ -121,7 +121,8 @@ fn counts() -> (Vec<f64>, f64) {
 fn even_steps_cost_what_their_counts_do() {
     let (counts, bits) = counts();
     let print = |value: f64, places: usize| format!("{value:.places$}").parse::<f64>().unwrap();
-    let forms: [(&str, &dyn Fn(f64) -> f64, f64); 6] = [
+    type Form<'a> = &'a dyn Fn(f64) -> f64;
+    let forms: [(&str, Form, f64); 6] = [
         ("a gain", &|count| count * (3.3 / 65_535.0), 0.1),
         ("a gain and an offset", &|count| count * 0.017_453_3_f64.sqrt() + 9000.3, 2.5),
         ("a gain in singles", &|count| f64::from((count * (9.81 / 16_384.0)) as f32), 0.8),

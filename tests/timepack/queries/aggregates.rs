@@ -324,7 +324,8 @@ async fn a_verified_order_removes_sorts() {
             false,
             "SELECT * FROM {} WHERE host = 'host 2' AND ts < '2026-01-01 01:00:00' ORDER BY ts",
         ),
-        (true, "SELECT * FROM {} WHERE ts < '2026-01-01 01:00:00' ORDER BY ts, host"),
+        (false, "SELECT * FROM {} WHERE ts < '2026-01-01 01:00:00' ORDER BY ts, host"),
+        (true, "SELECT * FROM {} WHERE ts < '2026-01-01 01:00:00' ORDER BY ts, host DESC"),
     ] {
         assert_eq!(
             assert_agrees(&session, query).await.plan_text().contains("SortExec"),

@@ -167,7 +167,7 @@ async fn a_small_query_stays_on_one_thread() {
 
 #[tokio::test]
 async fn only_the_best_rows_of_each_series_are_ranked() {
-    let session = session(&meters(&[40_000, 2, 9000, 700]), 2, |second| second / 5000).await;
+    let session = session(&meters(&[40_000, 2, 9000, 700]), 2, |second| second / 20_000).await;
     for order in ["kw DESC", "kw DESC NULLS LAST", "kw"] {
         let query = format!(
             "SELECT * FROM $ QUALIFY rank() OVER (PARTITION BY meter ORDER BY {order}) <= 3 ORDER BY 1, 2"

@@ -105,8 +105,11 @@ async fn what_cannot_be_held_within_the_memory_limit_is_sorted_on_disk() {
     let state = session.context.state();
     let limited =
         RuntimeEnvBuilder::from_runtime_env(state.runtime_env()).with_memory_limit(26 << 20, 1.0);
-    let config =
-        state.config().clone().with_sort_spill_reservation_bytes(1 << 20).with_target_partitions(1);
+    let config = state
+        .config()
+        .clone()
+        .with_sort_spill_reservation_bytes(18 << 20)
+        .with_target_partitions(1);
     let state = SessionStateBuilder::new_from_existing(state)
         .with_config(config.with_create_default_catalog_and_schema(false));
     session.context =

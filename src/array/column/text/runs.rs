@@ -77,7 +77,7 @@ mod tests {
             let texts = ["a", "aa", "", "ab", "ba", "longer than any view holds"];
             let expected: Vec<_> = texts.iter().map(|text| (text.as_bytes(), len)).collect();
             let rows = texts.iter().flat_map(|text| std::iter::repeat_n(text, len));
-            let plain = StringArray::from_iter_values(["before"].iter().chain(rows));
+            let plain = StringArray::from(Vec::from_iter(["before"].iter().chain(rows).copied()));
             for data_type in [DataType::Utf8, DataType::LargeBinary, DataType::Utf8View] {
                 let array = cast(&plain, &data_type).unwrap().slice(1, plain.len() - 1);
                 let mut runs = Vec::new();
