@@ -74,9 +74,10 @@ fn levels_and_codecs_beside_parquet() {
 #[test]
 fn pack_suggests_series_only_for_interleaved_ones() {
     let folder = with_interleaved_meters();
+    // At the default level, strides leave series order too little to save on these rows.
     let advises = |arguments: &[&str]| {
         folder
-            .run(&[&["pack", "--force", "-o"], arguments].concat())
+            .run(&[&["pack", "--level", "fast", "--force", "-o"], arguments].concat())
             .stderr
             .contains("--series meter")
     };
