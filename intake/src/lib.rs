@@ -16,7 +16,7 @@ mod seekable;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::batches::{Batches, Text, contain_panic};
-    pub use crate::csv::{CsvOptions, DateOrder, Decimal, Epoch, ShortRows};
+    pub use crate::csv::{CsvOptions, DateOrder, Decimal, Epoch, Feed, FeedRows, ShortRows};
     pub use crate::inputs::Inputs;
     pub use crate::listener::{Listener, Meter};
     pub use crate::parquet::columns::annotate;

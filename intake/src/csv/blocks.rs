@@ -43,6 +43,10 @@ pub struct Block {
 }
 
 impl Block {
+    pub fn new(width: usize) -> Self {
+        Self { width, ..Self::default() }
+    }
+
     #[inline(always)]
     pub fn cell(&self, row: usize, column: usize) -> &str {
         let index = row * (self.width + 1) + column;
@@ -64,7 +68,7 @@ impl Block {
         self.lines.push(line);
     }
 
-    fn push_object(&mut self, line: u64, cells: &[Cell]) -> Result<()> {
+    pub fn push_object(&mut self, line: u64, cells: &[Cell]) -> Result<()> {
         let mut texts = vec![""; self.width];
         for cell in cells {
             ensure!(cell.column < self.width, "line {line} has a new key; the file is changing");
@@ -177,7 +181,7 @@ impl Source {
         shape: &Shape,
         options: &CsvOptions,
     ) -> Result<Block> {
-        let mut block = Block { width: shape.names.len(), skipped, ..Block::default() };
+        let mut block = Block { skipped, ..Block::new(shape.names.len()) };
         match self {
             Self::Csv(rows) => {
                 while !block.is_full() {

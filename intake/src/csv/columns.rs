@@ -3,6 +3,7 @@
 use anyhow::{Context, Result, bail, ensure};
 use arrow::datatypes::TimeUnit;
 
+use super::json::Keys;
 use super::number::Decimal;
 use super::options::{CsvOptions, Epoch};
 use super::reading::{Reading, TimeSource};
@@ -26,29 +27,69 @@ pub struct Column {
     pub reading: Reading,
 }
 
-pub fn name_of(shape: &Shape, index: usize) -> String {
-    let name = &shape.names[index];
-    if name.is_empty() { format!("column_{}", index + 1) } else { name.clone() }
+/// What a table's first rows say of its columns.
+#[derive(Clone, Default)]
+pub struct Names {
+    /// Empty for a column without a name.
+    pub given: Vec<String>,
+    pub has_header: bool,
+    /// The columns after these start empty.
+    pub least_cells: usize,
+    pub delimiter: u8,
+}
+
+impl Names {
+    pub fn of_shape(shape: &Shape) -> Self {
+        Self {
+            given: shape.names.clone(),
+            has_header: !shape.header.is_empty(),
+            least_cells: shape.least_cells,
+            delimiter: shape.delimiter,
+        }
+    }
+
+    pub fn of_keys(keys: &Keys) -> Self {
+        let given = keys.names.clone();
+        Self { has_header: true, least_cells: given.len(), delimiter: b',', given }
+    }
+
+    pub fn of(&self, index: usize) -> String {
+        let name = &self.given[index];
+        if name.is_empty() { format!("column_{}", index + 1) } else { name.clone() }
+    }
+}
+
+/// A remark, after the first few of the columns that it is about.
+pub fn describe_note(remark: &str, names: &[String]) -> String {
+    const MOST_NAMES: usize = 3;
+    let mut listed: Vec<String> =
+        names.iter().take(MOST_NAMES).map(|name| format!("{name:?}")).collect();
+    listed.extend((names.len() > MOST_NAMES).then(|| format!("{} more", names.len() - MOST_NAMES)));
+    format!("{}: {remark}", listed.join(", "))
 }
 
 /// The columns called year, month and day, and then any of hour, minute and second.
-pub fn find_time_parts(shape: &Shape) -> Option<Vec<usize>> {
-    let find = |part: &str| shape.names.iter().position(|name| name.eq_ignore_ascii_case(part));
+pub fn find_time_parts(names: &Names) -> Option<Vec<usize>> {
+    let find = |part: &str| names.given.iter().position(|name| name.eq_ignore_ascii_case(part));
     let parts = ["year", "month", "day", "hour", "minute", "second"].into_iter().map_while(find);
     Some(parts.collect::<Vec<_>>()).filter(|parts| parts.len() >= 3)
 }
 
 pub struct Planner<'a> {
-    pub shape: &'a Shape,
-    pub surveys: &'a [Survey],
-    pub options: &'a CsvOptions,
+    names: &'a Names,
+    surveys: &'a [Survey],
+    options: &'a CsvOptions,
     /// Each remark, and the columns that it is about.
     pub notes: Vec<(String, Vec<String>)>,
 }
 
-impl Planner<'_> {
+impl<'a> Planner<'a> {
+    pub fn new(names: &'a Names, surveys: &'a [Survey], options: &'a CsvOptions) -> Self {
+        Self { names, surveys, options, notes: Vec::new() }
+    }
+
     fn note(&mut self, index: usize, remark: impl Into<String>) {
-        let (remark, name) = (remark.into(), name_of(self.shape, index));
+        let (remark, name) = (remark.into(), self.names.of(index));
         match self.notes.iter_mut().find(|note| note.0 == remark) {
             Some(note) => note.1.push(name),
             None => self.notes.push((remark, vec![name])),
@@ -56,17 +97,17 @@ impl Planner<'_> {
     }
 
     fn is_forced_to_text(&self, index: usize) -> bool {
-        self.options.text.contains(&name_of(self.shape, index))
+        self.options.text.contains(&self.names.of(index))
     }
 
     /// `time_parts` give a time in every row.
     pub fn columns(&mut self, time_parts: Option<Vec<usize>>) -> Result<Vec<Column>> {
         let (mut columns, mut indexes) = (Vec::new(), 0..self.surveys.len());
-        let has_header = !self.shape.header.is_empty();
+        let has_header = self.names.has_header;
         while let Some(index) = indexes.next() {
-            let (name, survey) = (name_of(self.shape, index), &self.surveys[index]);
-            let is_trailing = index >= self.shape.least_cells;
-            if survey.is_blank && self.shape.names[index].is_empty() && (has_header || is_trailing)
+            let (name, survey) = (self.names.of(index), &self.surveys[index]);
+            let is_trailing = index >= self.names.least_cells;
+            if survey.is_blank && self.names.given[index].is_empty() && (has_header || is_trailing)
             {
                 self.note(index, "dropped, having no name and no values");
                 continue;
@@ -171,7 +212,7 @@ impl Planner<'_> {
             (_, [None, _], _) => self.mark_of_the_file().unwrap_or(Decimal::Point),
             (_, [Some(point), _], Some(marked)) => match self.mark_of_the_file() {
                 Some(decimal) => decimal,
-                None if self.shape.delimiter != b';' && !point.is_respelled => Decimal::Point,
+                None if self.names.delimiter != b';' && !point.is_respelled => Decimal::Point,
                 None => bail!(
                     "{marked} may have decimals or thousands; \
                      add --decimal point or --decimal comma"
@@ -225,7 +266,7 @@ impl Planner<'_> {
             (None, Some(clocks))
                 if clocks.unit < TimeUnit::Nanosecond || moments.fits_nanoseconds =>
             {
-                let date = name_of(self.shape, index);
+                let date = self.names.of(index);
                 self.note(index + 1, format!("joined to {date:?} (--keep-columns)"));
                 (TimeSource::DateAndClock(order), clocks)
             }
@@ -241,7 +282,7 @@ impl Planner<'_> {
     /// The times of day that go with the dates in column `index`.
     fn clocks_after(&self, index: usize) -> Option<Clocks> {
         let next = self.surveys.get(index + 1)?;
-        let name = self.shape.names[index + 1].to_lowercase();
+        let name = self.names.given[index + 1].to_lowercase();
         next.clocks.filter(|_| {
             next.is_clock
                 && next.presence == self.surveys[index].presence

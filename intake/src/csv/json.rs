@@ -20,7 +20,19 @@ pub struct Cell<'a> {
     pub column: usize,
     /// `None` for null.
     pub text: Option<Cow<'a, str>>,
-    is_string: bool,
+    pub is_string: bool,
+}
+
+impl Cell<'_> {
+    /// Whether it is a string, other than those for the numbers that JSON cannot write.
+    pub fn is_text(&self) -> bool {
+        self.is_string && !matches!(self.text.as_deref(), Some("NaN" | "Infinity" | "-Infinity"))
+    }
+
+    pub fn into_owned(self) -> Cell<'static> {
+        let text = self.text.map(|text| text.into_owned().into());
+        Cell { column: self.column, text, is_string: self.is_string }
+    }
 }
 
 /// The keys of a file in order of appearance.
@@ -56,6 +68,21 @@ impl Keys {
         self.names.push(name);
         self.has_strings.push(false);
         Ok(self.names.len() - 1)
+    }
+
+    /// The cells of an object, in the order of their columns. An error lacks its subject.
+    pub fn object<'a>(&mut self, text: &'a str) -> Result<Vec<Cell<'a>>> {
+        let mut cells = Vec::new();
+        self.flatten(text.trim_end(), "", 0, &mut cells).map_err(|error| {
+            let reason = error.to_string().replace(" at line 1 column", " at column");
+            let start: String = text.trim_end().chars().take(60).collect();
+            anyhow::anyhow!("is not JSON Lines: {reason}: {start}")
+        })?;
+        cells.sort_by_key(|cell| cell.column);
+        if let Some(pair) = cells.windows(2).find(|pair| pair[0].column == pair[1].column) {
+            bail!("has the key {:?} twice", self.names[pair[0].column]);
+        }
+        Ok(cells)
     }
 
     fn flatten<'a>(
@@ -111,28 +138,18 @@ impl Objects {
                 _ => {}
             }
         }
-        let (line, mut cells) = (self.line, Vec::new());
-        self.keys.flatten(self.buffer.trim_end(), "", 0, &mut cells).map_err(|error| {
-            let reason = error.to_string().replace(" at line 1 column", " at column");
-            let start: String = self.buffer.trim_end().chars().take(60).collect();
-            anyhow::anyhow!("line {line} is not JSON Lines: {reason}: {start}")
-        })?;
-        cells.sort_by_key(|cell| cell.column);
-        if let Some(pair) = cells.windows(2).find(|pair| pair[0].column == pair[1].column) {
-            bail!("line {line} has the key {:?} twice", self.keys.names[pair[0].column]);
-        }
+        let line = self.line;
+        let cells = self
+            .keys
+            .object(&self.buffer)
+            .map_err(|error| anyhow::anyhow!("line {line} {error}"))?;
         Ok(Some((line, cells)))
     }
 
     pub fn read_keys(mut self) -> Result<Keys> {
-        // JSON has no other way to write these numbers.
-        let is_text = |cell: &&Cell| {
-            cell.is_string
-                && !matches!(cell.text.as_deref(), Some("NaN" | "Infinity" | "-Infinity"))
-        };
         while let Some((_, cells)) = self.next()? {
             let columns: Vec<usize> =
-                cells.iter().filter(is_text).map(|cell| cell.column).collect();
+                cells.iter().filter(|cell| cell.is_text()).map(|cell| cell.column).collect();
             columns.into_iter().for_each(|column| self.keys.has_strings[column] = true);
         }
         ensure!(!self.keys.names.is_empty(), "its objects have no keys");

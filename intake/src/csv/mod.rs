@@ -5,6 +5,7 @@
 
 mod blocks;
 mod columns;
+mod feed;
 mod json;
 mod number;
 mod options;
@@ -27,16 +28,14 @@ use rayon::prelude::*;
 use crate::batches::Batches;
 use crate::listener::Listener;
 use blocks::{Block, Skipped, read_blocks};
-use columns::{Column, Planner, find_time_parts, name_of};
+use columns::{Column, Names, Planner, describe_note, find_time_parts};
+pub use feed::{Feed, FeedRows};
 pub use number::Decimal;
 pub use options::{CsvOptions, Epoch, ShortRows};
 use reading::time_of_parts;
 use shape::Shape;
 use survey::Survey;
 pub use time::DateOrder;
-
-/// How many columns a note names.
-const MOST_NAMES: usize = 3;
 
 /// A CSV file whose columns are known.
 pub struct Csv {
@@ -98,13 +97,14 @@ fn settle_columns(
     listener: &dyn Listener,
 ) -> Result<(Vec<Column>, Vec<u64>)> {
     let (first_name, shape) = &files[0];
-    let names: Vec<String> = (0..shape.names.len()).map(|index| name_of(shape, index)).collect();
+    let header = Names::of_shape(shape);
+    let names: Vec<String> = (0..shape.names.len()).map(|index| header.of(index)).collect();
     for name in &options.text {
         ensure!(names.contains(name), "{first_name}: --text: no column is called {name:?}");
     }
     let mut surveys: Vec<Survey> =
         names.iter().map(|name| Survey::new(options.time.as_ref() == Some(name))).collect();
-    let mut time_parts = find_time_parts(shape).filter(|_| !options.keep_columns);
+    let mut time_parts = find_time_parts(&header).filter(|_| !options.keep_columns);
     let mut rows = vec![0; files.len()];
     for ((name, shape), rows) in files.iter().zip(&mut rows) {
         let has_strings = shape.keys.iter().flat_map(|keys| &keys.has_strings);
@@ -131,15 +131,10 @@ fn settle_columns(
         1 => first_name.to_string(),
         count => format!("{first_name} and {} more", count - 1),
     };
-    let mut planner = Planner { shape, surveys: &surveys, options, notes: Vec::new() };
+    let mut planner = Planner::new(&header, &surveys, options);
     let columns = planner.columns(time_parts).with_context(|| name.clone())?;
     for (remark, names) in planner.notes {
-        let mut listed: Vec<String> =
-            names.iter().take(MOST_NAMES).map(|name| format!("{name:?}")).collect();
-        listed.extend(
-            (names.len() > MOST_NAMES).then(|| format!("{} more", names.len() - MOST_NAMES)),
-        );
-        listener.note(format_args!("{name}: {}: {remark}", listed.join(", ")));
+        listener.note(format_args!("{name}: {}", describe_note(&remark, &names)));
     }
     Ok((columns, rows))
 }

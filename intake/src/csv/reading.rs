@@ -119,7 +119,34 @@ impl Cells<'_> {
     }
 }
 
+impl TimeSource {
+    /// Whether its cells are numbers.
+    pub fn is_counted(&self) -> bool {
+        !matches!(self, Self::Moment(_) | Self::DateAndClock(_))
+    }
+}
+
 impl Reading {
+    pub fn decimal(&self) -> Option<Decimal> {
+        match self {
+            Self::Signed(decimal) | Self::Unsigned(decimal) | Self::Float(decimal) => {
+                Some(*decimal)
+            }
+            _ => None,
+        }
+    }
+
+    pub fn date_order(&self) -> Option<DateOrder> {
+        match self {
+            Self::Date(order)
+            | Self::Time {
+                source: TimeSource::Moment(order) | TimeSource::DateAndClock(order),
+                ..
+            } => Some(*order),
+            _ => None,
+        }
+    }
+
     pub fn data_type(&self) -> DataType {
         match self {
             Self::Text => DataType::Utf8,

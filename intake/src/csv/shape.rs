@@ -43,7 +43,7 @@ pub struct Shape {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Kind {
+pub enum Kind {
     Missing,
     Value,
     Text,
@@ -63,7 +63,7 @@ pub fn is_blank(cell: &str) -> bool {
     cell.bytes().all(|byte| matches!(byte, b',' | b';'))
 }
 
-fn kind_of(cell: &str, options: &CsvOptions) -> Kind {
+pub fn kind_of(cell: &str, options: &CsvOptions) -> Kind {
     let is_number =
         |decimal: &Decimal| decimal.respell(cell).is_some_and(|plain| classify(&plain).is_some());
     let is_value = || {

@@ -7,6 +7,7 @@ use arrow::datatypes::TimeUnit;
 use super::blocks::Block;
 use super::number::{Decimal, Number, Short, billionths, classify, parse_boolean};
 use super::options::CsvOptions;
+use super::reading::Reading;
 use super::rows::trim;
 use super::shape::is_blank;
 use super::time::{
@@ -165,6 +166,26 @@ impl Survey {
         (self.is_boolean, self.numbers) = (false, [None; 2]);
     }
 
+    pub fn rule_out_values(&mut self) {
+        self.rule_out_numbers();
+        (self.is_clock, self.moments, self.epochs) = (false, None, None);
+    }
+
+    /// Whether the cells so far, which were read as `before`, would mean the same under `after`.
+    pub fn goes_on(&self, before: &Reading, after: &Reading) -> bool {
+        let is_ordered = self.moments.as_ref().is_some_and(|moments| moments.ordered.is_some());
+        let is_zoned = |reading: &Reading| matches!(reading, Reading::Time { is_zoned: true, .. });
+        let source = |reading: &Reading| match reading {
+            Reading::Time { source, .. } => Some(std::mem::discriminant(source)),
+            _ => None,
+        };
+        !self.has_values
+            || (self.marked.is_none() || before.decimal() == after.decimal())
+                && (!is_ordered || before.date_order() == after.date_order())
+                && is_zoned(before) == is_zoned(after)
+                && (source(before).is_none() || source(before) == source(after))
+    }
+
     fn is_text(&self) -> bool {
         !(self.is_boolean || self.is_clock)
             && self.numbers.iter().all(Option::is_none)
@@ -214,7 +235,7 @@ impl Survey {
         }
     }
 
-    fn include(&mut self, cell: &str, line: u64, options: &CsvOptions) {
+    pub fn include(&mut self, cell: &str, line: u64, options: &CsvOptions) {
         let cell = trim(cell);
         let example = || Example { line, cell: cell.chars().take(60).collect() };
         self.is_blank = self.is_blank && is_blank(cell);
