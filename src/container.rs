@@ -21,8 +21,9 @@ pub enum Container {
 const CONTAINERS: [Container; 2] = [Container::Arrow, Container::Parquet];
 
 fn has_ending(path: &Path, extension: &str) -> bool {
-    let name = path.as_os_str().as_encoded_bytes().to_ascii_lowercase();
-    name.strip_suffix(extension.as_bytes()).is_some_and(|stem| stem.ends_with(b"."))
+    let name = path.as_os_str().as_encoded_bytes();
+    let (stem, ending) = name.split_at(name.len().saturating_sub(extension.len()));
+    ending.eq_ignore_ascii_case(extension.as_bytes()) && stem.ends_with(b".")
 }
 
 /// Whether `path` ends in `.parquet`, as plain rows and the Parquet container both do.

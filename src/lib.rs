@@ -1,6 +1,7 @@
 //! Compressed time series in Arrow IPC files, queried in place with DataFusion.
 //!
 //! - [`FileWriter`] and [`Writer`] compress record batches into a file.
+//! - [`Appender`] adds rows to a folder as they come.
 //! - [`Reader`] and [`AsyncReader`] read columns, row ranges and [`Predicate`]s from one.
 //! - [`EncodedArray`] is one compressed column in memory.
 //! - `install` teaches a DataFusion session to query and write the files in SQL, and `sql` adds `ASOF JOIN`.
@@ -58,6 +59,7 @@ pub use file::read::reader::{AsyncReader, BatchStream, Batches, Reader};
 #[cfg(feature = "datafusion")]
 pub use file::rollup::grid::GridStep;
 pub use file::write::writer::{FileWriter, Writer, Written};
+pub use folder::append::Appender;
 #[cfg(feature = "cluster")]
 pub use table::cluster;
 #[cfg(feature = "datafusion")]
@@ -80,14 +82,17 @@ pub mod internal {
     pub use crate::array::plain::leaves::{
         cast_strictly, leaves, map_array, map_field, map_schema, recast,
     };
+    pub use crate::file::container::source::Attempts;
     pub use crate::file::pandas::{LABELS_KEY, RangeIndex, without_range_index};
     pub use crate::file::read::outline::{Outline, outline};
     pub use crate::file::read::reader::verify_with_progress;
     pub use crate::file::repair::salvage::{Loss, salvage};
     pub use crate::file::write::atomic::AtomicFile;
+    pub use crate::folder::append::append_to;
     pub use crate::folder::compact::compactor::Compacted;
     pub use crate::folder::listing::files::{files_under, settle_glob};
     pub use crate::folder::location::Location;
+    pub use crate::folder::read::FolderReader;
     pub use crate::folder::series::head::Head;
     pub use crate::folder::series::saving::size_in_series_order;
     pub use crate::folder::series::search::{Series, find_series};
@@ -95,6 +100,7 @@ pub mod internal {
     pub use crate::folder::sort::sorter::Sorter;
     pub use crate::folder::store::access::{find_file, open_object};
     pub use crate::folder::store::new_file::NewFile;
+    pub use crate::folder::write::table_writer::Stored;
     #[cfg(feature = "datafusion")]
     pub use crate::table::catalog::chunk_list::{chunk_list_schema, list_chunks};
     #[cfg(feature = "datafusion")]
@@ -114,7 +120,7 @@ pub mod internal {
     #[cfg(feature = "datafusion")]
     pub use crate::table::write::compact::compact;
     #[cfg(feature = "datafusion")]
-    pub use crate::table::write::sink::{Stored, write_table};
+    pub use crate::table::write::sink::write_table;
     #[cfg(feature = "datafusion")]
     pub use crate::table::write::sort::sort_rows;
 }

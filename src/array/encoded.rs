@@ -7,10 +7,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use arrow::array::{
     Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, LargeBinaryArray, PrimitiveArray,
-    new_empty_array,
+    RecordBatch, new_empty_array,
 };
 use arrow::compute::{cast, prep_null_mask_filter};
-use arrow::datatypes::{ArrowPrimitiveType, DataType, Field, FieldRef};
+use arrow::datatypes::{ArrowPrimitiveType, DataType, Field, FieldRef, Fields};
 use bytes::Bytes;
 use timepack_codecs::{Number, PAGE_LEN};
 
@@ -341,7 +341,7 @@ impl AsRef<[u8]> for Shared {
 }
 
 /// Checks that `values` can be stored as `field`.
-pub(crate) fn check_column(field: &Field, values: &dyn Array) -> Result<()> {
+fn check_column(field: &Field, values: &dyn Array) -> Result<()> {
     let problem = if values.data_type() != field.data_type() {
         format!("holds {} where its schema says {}", values.data_type(), field.data_type())
     } else if values.null_count() > 0 && !field.is_nullable() {
@@ -350,4 +350,13 @@ pub(crate) fn check_column(field: &Field, values: &dyn Array) -> Result<()> {
         return Ok(());
     };
     Err(Error::invalid(format_args!("column {:?} {problem}", field.name())))
+}
+
+/// Refuses a `batch` that a writer of `fields` cannot take.
+pub(crate) fn check_batch(fields: &Fields, batch: &RecordBatch) -> Result<()> {
+    let names = batch.schema_ref().fields().iter().map(|field| field.name());
+    if !names.eq(fields.iter().map(|field| field.name())) {
+        return Err(Error::invalid("a batch has other columns than the writer's schema"));
+    }
+    fields.iter().zip(batch.columns()).try_for_each(|(field, column)| check_column(field, column))
 }

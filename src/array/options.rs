@@ -27,6 +27,7 @@ pub struct WriteOptions {
     pub(crate) series: Vec<String>,
     pub(crate) max_errors: Vec<(String, f64)>,
     pub(crate) tsxor_window: Option<u8>,
+    pub(crate) upserts: bool,
     ammmo_model: Option<AmmmoModel>,
 }
 
@@ -132,7 +133,8 @@ impl WriteOptions {
 
     /// Sets an option from text, as `COPY ... OPTIONS` gives it: `level`, `time`, `series` (a comma
     /// list), `codec` (a comma list of `NAME` or `COLUMN=NAME`), `max_error` (of `COLUMN=E`),
-    /// `container` or `tsxor_window`.
+    /// `container`, `tsxor_window`, or `upsert` (`true` or `false`), with which a row that goes into a
+    /// folder replaces those that have its series and time.
     pub fn with_option(self, key: &str, value: &str) -> Result<Self> {
         let mut items = value.split(',').map(str::trim).filter(|item| !item.is_empty());
         match key {
@@ -143,6 +145,12 @@ impl WriteOptions {
                 ))),
             },
             "container" => Ok(self.with_container(Container::from_name(value)?)),
+            "upsert" => match value.to_ascii_lowercase().parse() {
+                Ok(upserts) => Ok(Self { upserts, ..self }),
+                Err(_) => {
+                    Err(Error::invalid(format_args!("upsert is true or false, not {value:?}")))
+                }
+            },
             "time" => Ok(self.with_time(value)),
             "series" => Ok(self.with_series(items)),
             "codec" => items.try_fold(self, |options, item| {
@@ -166,7 +174,7 @@ impl WriteOptions {
                 Ok(options.with_max_error(column, check_bound(bound)?))
             }),
             _ => Err(Error::invalid(format_args!(
-                "no option is called {key:?}; choose from level, codec, time, series, max_error, container, tsxor_window"
+                "no option is called {key:?}; choose from level, codec, time, series, max_error, container, tsxor_window, upsert"
             ))),
         }
     }

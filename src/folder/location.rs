@@ -113,7 +113,17 @@ impl Location {
         Self::literal(text.as_ref())
     }
 
-    fn local(path: &std::path::Path) -> Result<Self> {
+    /// A folder in a store that has no URL.
+    pub(crate) fn in_any_store(key: Path) -> Result<Self> {
+        let store = Url::parse("store:///").map_err(Error::invalid)?;
+        Ok(Self { store, key, is_folder: true, glob_parts: 0 })
+    }
+
+    pub(crate) fn into_folder(self) -> Self {
+        Self { is_folder: true, ..self }
+    }
+
+    pub(crate) fn local(path: &std::path::Path) -> Result<Self> {
         let last = path.as_os_str().as_encoded_bytes().last();
         Ok(Self {
             store: Url::parse(LOCAL_STORE).map_err(Error::invalid)?,

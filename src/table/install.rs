@@ -13,6 +13,7 @@ use datafusion::physical_optimizer::filter_pushdown::FilterPushdown;
 use datafusion::prelude::SessionContext;
 
 use super::catalog::{copy_target, factory, format};
+use super::delete::KeepDeleteConditions;
 use super::guards::unanalysed::analyse_first;
 use super::series::as_of::{AsOfSyntax, FilterAsOf, PlanAsOf, RecogniseAsOf, is_marker};
 use super::series::plan::{KeepSmallQueriesWhole, UseSeries};
@@ -20,7 +21,7 @@ use super::statement::Planner;
 use super::{aggregate, guards};
 
 /// Teaches a session timepack: `SELECT` from a quoted path, `CREATE EXTERNAL TABLE ... STORED AS
-/// TIMEPACK`, `COPY` and `INSERT`.
+/// TIMEPACK`, `COPY`, `INSERT` and `DELETE`.
 ///
 /// Whoever can run SQL in the session can then read any timepack file that the process can. If you
 /// also call `enable_url_table`, call it afterwards. If you set a query planner of your own, set it first.
@@ -83,6 +84,7 @@ pub fn install(session: &SessionContext) -> Result<()> {
     guards::guard(&mut state);
     if !is_installed {
         state.add_analyzer_rule(Arc::new(RecogniseAsOf));
+        state.add_analyzer_rule(Arc::new(KeepDeleteConditions));
         analyse_first(&mut state, "timepack_analyse_as_of", is_marker);
     }
     Ok(())

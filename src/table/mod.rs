@@ -1,7 +1,7 @@
 //! Everything that needs DataFusion. May import `folder`, `file` and `array`.
 //!
 //! From the bottom up: `pushdown`, `guards` and `cloud`; `scan`; `aggregate` and `write`; `series` and `catalog`;
-//! `statement`; `install`; and `cluster`.
+//! `delete` and `statement`; `install`; and `cluster`.
 
 pub(crate) mod aggregate;
 pub(crate) mod catalog;
@@ -9,6 +9,7 @@ pub(crate) mod catalog;
 pub(crate) mod cloud;
 #[cfg(feature = "cluster")]
 pub mod cluster;
+mod delete;
 pub(crate) mod guards;
 pub(crate) mod install;
 pub(crate) mod pushdown;

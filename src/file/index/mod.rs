@@ -6,3 +6,4 @@ pub(crate) mod info;
 pub(crate) mod open_file;
 pub(crate) mod order;
 pub(crate) mod root;
+pub(crate) mod sketch;

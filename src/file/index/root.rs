@@ -57,6 +57,17 @@ pub(crate) struct Replaced {
     pub id: [u8; 16],
 }
 
+impl Replaced {
+    pub fn write(&self, out: &mut Vec<u8>) {
+        put_section(out, self.name.as_bytes());
+        out.extend(self.id);
+    }
+
+    pub fn read(input: &mut Cursor) -> Result<Self> {
+        Ok(Self { name: read_text(input)?, id: input.array()? })
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Root {
     /// The logical schema.
@@ -78,7 +89,7 @@ pub(crate) fn stats_coder(field: &Field) -> StatsCoder {
     StatsCoder::new(Kind::of(field.data_type()).number_type(), None)
 }
 
-fn put_list<T>(
+pub(crate) fn put_list<T>(
     out: &mut Vec<u8>,
     items: impl ExactSizeIterator<Item = T>,
     mut put: impl FnMut(&mut Vec<u8>, T),
@@ -88,14 +99,14 @@ fn put_list<T>(
 }
 
 /// The list grows as items are read, and each takes a byte or more, so a false count costs nothing.
-fn read_list<'a, T>(
+pub(crate) fn read_list<'a, T>(
     input: &mut Cursor<'a>,
     mut read: impl FnMut(&mut Cursor<'a>) -> Result<T>,
 ) -> Result<Vec<T>> {
     (0..input.count(input.rest().len())?).map(|_| read(input)).collect()
 }
 
-fn read_text(input: &mut Cursor) -> Result<String> {
+pub(crate) fn read_text(input: &mut Cursor) -> Result<String> {
     String::from_utf8(input.section()?.to_vec()).map_err(Error::damaged)
 }
 
@@ -121,10 +132,7 @@ impl Root {
         // No feature beyond the version is required yet.
         put_varint(out, 0);
         out.extend(self.id);
-        put_list(out, self.replaces.iter(), |out, replaced| {
-            put_section(out, replaced.name.as_bytes());
-            out.extend(replaced.id);
-        });
+        put_list(out, self.replaces.iter(), |out, replaced| replaced.write(out));
         put_list(
             out,
             BTreeMap::from_iter(self.schema.metadata()).into_iter(),
@@ -199,8 +207,7 @@ impl Root {
             .map(|field| extension::parse(field.0, field.1))
             .collect::<Result<_>>()?;
         let id = input.array()?;
-        let replaces =
-            read_list(input, |input| Ok(Replaced { name: read_text(input)?, id: input.array()? }))?;
+        let replaces = read_list(input, Replaced::read)?;
         let metadata = read_list(input, |input| Ok((read_text(input)?, read_text(input)?)))?;
         let read_column = |input: &mut Cursor| {
             let column = input.count(usize::MAX)?;

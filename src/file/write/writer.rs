@@ -11,7 +11,8 @@ use super::atomic::AtomicFile;
 use super::pipeline::Pipeline;
 use super::stripe::{PendingStripe, physical_schema};
 use crate::array::chunk::chunker::{ChunkRows, Chunker};
-use crate::array::encoded::check_column;
+use crate::array::chunk::encode::EncodedChunk;
+use crate::array::encoded::check_batch;
 use crate::array::extension::chunk_field;
 use crate::file::container::framing::Framing;
 use crate::file::container::metadata::{
@@ -74,6 +75,9 @@ impl<W: Write> Writer<W> {
                 "the columns' names, types and metadata take more than 64 MiB",
             ));
         }
+        if options.upserts {
+            return Err(Error::invalid("only a folder takes an upsert, not a file"));
+        }
         let plan = options.plan(&fields)?;
         let order = plan.order();
         let root = Root {
@@ -99,20 +103,7 @@ impl<W: Write> Writer<W> {
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         self.check_not_failed()?;
         self.failed = true;
-        let fields = self.output.root.schema.fields();
-        if !batch
-            .schema_ref()
-            .fields()
-            .iter()
-            .map(|field| field.name())
-            .eq(fields.iter().map(|field| field.name()))
-        {
-            return Err(Error::invalid("a batch has other columns than the writer's schema"));
-        }
-        fields
-            .iter()
-            .zip(batch.columns())
-            .try_for_each(|(field, column)| check_column(field, column))?;
+        check_batch(self.output.root.schema.fields(), batch)?;
         self.chunker
             .push(batch.columns(), batch.num_rows(), &mut |rows| self.output.submit(rows, false))?;
         self.failed = false;
@@ -150,6 +141,24 @@ impl<W: Write> Writer<W> {
         (self.output.root.replaces, self.output.root.max_errors) = (replaced, max_errors);
     }
 
+    /// Records that the rows are some of those of the file that has `root`, in their order.
+    pub(crate) fn inherit(&mut self, root: &Root) {
+        self.output.pipeline.stop_checking_order();
+        let own = &mut self.output.root;
+        (own.series, own.order) = (root.series.clone(), root.order.clone());
+    }
+
+    /// Appends `rows` rows that are encoded already, with a chunk for each column.
+    pub(crate) fn copy_chunks(&mut self, rows: usize, chunks: Vec<EncodedChunk>) -> Result<()> {
+        self.check_not_failed()?;
+        self.failed = true;
+        self.chunker.flush(&mut |rows| self.output.submit(rows, true))?;
+        self.output.collect(true)?;
+        self.output.push(rows, chunks)?;
+        self.failed = false;
+        Ok(())
+    }
+
     pub(crate) fn get_mut(&mut self) -> &mut W {
         &mut self.output.framing.tally().out
     }
@@ -175,10 +184,15 @@ impl<W: Write> Output<W> {
                 self.root.order.clear();
                 self.pipeline.stop_checking_order();
             }
-            self.stripe.push(encoded.rows, encoded.chunks);
-            if self.stripe.is_full() {
-                std::mem::take(&mut self.stripe).write(&mut self.framing, &mut self.root)?;
-            }
+            self.push(encoded.rows, encoded.chunks)?;
+        }
+        Ok(())
+    }
+
+    fn push(&mut self, rows: usize, chunks: Vec<EncodedChunk>) -> Result<()> {
+        self.stripe.push(rows, chunks);
+        if self.stripe.is_full() {
+            std::mem::take(&mut self.stripe).write(&mut self.framing, &mut self.root)?;
         }
         Ok(())
     }

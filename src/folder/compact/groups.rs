@@ -8,8 +8,8 @@ use hashbrown::HashMap;
 use crate::Container;
 use crate::file::index::root::Root;
 use crate::file::pandas;
+use crate::folder::listing::snapshot::Known;
 use crate::folder::partitions::columns::check_stored;
-use crate::folder::replaced::Member;
 use crate::folder::schema::{check_fits, sql_schema};
 
 /// Files are merged up to this size, and one of half the size is left alone.
@@ -30,8 +30,8 @@ struct Kind<'a> {
 }
 
 impl<'a> Kind<'a> {
-    fn of(member: &'a Member, table: Option<&Schema>) -> Self {
-        let root = member.file.root();
+    fn of(member: &'a Known, table: Option<&Schema>) -> Self {
+        let root = &member.sketch.form;
         let name = |column: usize| root.schema.field(column).name().as_str();
         let fields = (!table.is_some_and(|table| can_take_columns(member, table)))
             .then(|| root.schema.fields());
@@ -47,8 +47,8 @@ impl<'a> Kind<'a> {
 }
 
 /// Whether a file can be cast to the columns of `table`, as queries cast it, and lose nothing.
-fn can_take_columns(member: &Member, table: &Schema) -> bool {
-    let root = member.file.root();
+fn can_take_columns(member: &Known, table: &Schema) -> bool {
+    let root = &member.sketch.form;
     let targets: HashMap<_, _> = table.fields().iter().map(|field| (field.name(), field)).collect();
     let keeps_meaning = |(column, field): (usize, &FieldRef)| {
         // A maximum error is in the units of its column's type.
@@ -60,8 +60,8 @@ fn can_take_columns(member: &Member, table: &Schema) -> bool {
     };
     sql_schema(&root.schema) == root.schema
         && root.schema.fields().iter().enumerate().all(keeps_meaning)
-        && check_fits(&member.file, table).is_ok()
-        && check_stored(&member.object, &member.file, table).is_ok()
+        && check_fits(&member.sketch, table).is_ok()
+        && check_stored(member.object(), &member.sketch, table).is_ok()
 }
 
 pub(super) fn time_column(root: &Root) -> Option<&String> {
@@ -74,8 +74,8 @@ fn lacks_order(root: &Root) -> bool {
     root.series.first().is_some_and(|first| root.order.is_empty() && !is_lossy(first))
 }
 
-pub(super) fn have_same_columns(members: &[Member]) -> bool {
-    let fields = |member: &Member| member.file.root().schema.fields().clone();
+pub(super) fn have_same_columns(members: &[Known]) -> bool {
+    let fields = |member: &Known| member.sketch.form.schema.fields().clone();
     members.windows(2).all(|pair| fields(&pair[0]) == fields(&pair[1]))
 }
 
@@ -83,24 +83,24 @@ struct Group<'a> {
     kind: Kind<'a>,
     time: Option<&'a String>,
     bytes: u64,
-    members: Vec<Member>,
+    members: Vec<Known>,
 }
 
 /// The sets of `members` that each become one file. Without the schema of their `table`, only files
 /// with the same columns go together.
 pub(super) fn group(
-    members: &[Member],
+    members: &[Known],
     table: Option<&Schema>,
     rewrites_all: bool,
-) -> Vec<Vec<Member>> {
-    let is_due = |member: &Member| rewrites_all || lacks_order(member.file.root());
+) -> Vec<Vec<Known>> {
+    let is_due = |member: &Known| rewrites_all || lacks_order(&member.sketch.form);
     let mut groups: Vec<Group> = Vec::new();
     for member in members {
-        let bytes = member.object.size;
+        let bytes = member.object().size;
         if bytes >= MERGED_BYTES / 2 && !is_due(member) {
             continue;
         }
-        let (kind, time) = (Kind::of(member, table), time_column(member.file.root()));
+        let (kind, time) = (Kind::of(member, table), time_column(&member.sketch.form));
         let is_alike = |group: &&mut Group| {
             group.kind == kind && group.time.zip(time).is_none_or(|(a, b)| a == b)
         };

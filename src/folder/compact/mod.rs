@@ -1,5 +1,6 @@
-//! Merging a folder's small files. It may import all the rest of `folder`. The caller brings the sort.
+//! Merging a folder's small files. It may import all of `folder` but `append`. The caller brings the sort.
 
+mod columns;
 pub(crate) mod compactor;
 mod groups;
-mod shape;
+mod tiers;

@@ -8,22 +8,34 @@ use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore};
 
 use super::local;
-use super::scope::{Scope, has_extension};
+use super::scope::Scope;
 use crate::folder::location::Location;
 use crate::folder::partitions::names::{Partition, parse_folder};
 use crate::folder::store::access::{blocking, find_file, local_path};
 use crate::folder::store::local_names::unescape;
 use crate::{Error, ErrorKind, Result};
 
-/// In the name of each file that replaces others.
-pub(crate) const MERGED_MARK: &str = "-merged";
-
-const MOST_LISTINGS: usize = 100;
-
 /// A file of a table, and the partition folders that it is in.
 pub(crate) struct Listed {
     pub object: ObjectMeta,
     pub partition: Partition,
+}
+
+impl Listed {
+    pub fn name(&self) -> &str {
+        self.object.location.filename().unwrap_or_default()
+    }
+
+    /// The key of its folder.
+    pub fn folder(&self) -> &str {
+        self.object.location.as_ref().rsplit_once('/').map_or("", |parts| parts.0)
+    }
+}
+
+pub(super) struct Walked {
+    pub files: Vec<Listed>,
+    /// It is known that no file came or left during the walk.
+    pub was_still: bool,
 }
 
 pub(crate) fn not_found(location: impl Display) -> Error {
@@ -57,41 +69,6 @@ pub(crate) async fn single_file(
     Ok(found.map(|object| Listed { object, partition: Vec::new() }))
 }
 
-/// The file at `location`; or the timepack files that its glob matches; or those in its folder and
-/// its partition folders. They come in name order.
-pub(crate) async fn list(store: &dyn ObjectStore, location: &Location) -> Result<Vec<Listed>> {
-    if let Some(file) = single_file(store, location).await? {
-        return Ok(vec![file]);
-    }
-    let (base, scope) = Scope::of(location)?;
-    let list_once = async || {
-        let mut files = walk(store, base.key(), &scope, usize::MAX).await?;
-        if !files.iter().any(|file| has_extension(file.object.location.as_ref())) {
-            files.clear();
-        }
-        Ok::<_, Error>(files)
-    };
-    // A listing is not a snapshot. Beside a compaction it could miss both a file and the one that
-    // replaces it, and then the next listing has a merged file more, or some file less.
-    let mut files = list_once().await?;
-    for _ in 0..MOST_LISTINGS {
-        let next = list_once().await?;
-        let has = |files: &[Listed], file: &Listed| {
-            files.binary_search_by(|other| other.object.location.cmp(&file.object.location)).is_ok()
-        };
-        let is_merged = |file: &&Listed| file.object.location.as_ref().contains(MERGED_MARK);
-        if files.iter().all(|file| has(&next, file))
-            && next.iter().filter(is_merged).all(|file| has(&files, file))
-        {
-            return Ok(files);
-        }
-        files = next;
-    }
-    Err(Error::invalid(format_args!(
-        "files keep leaving {location}; if it is being compacted, try again"
-    )))
-}
-
 /// The timepack files at any depth under a `folder`, except hidden ones, each with its path from there.
 pub async fn files_under(
     store: &dyn ObjectStore,
@@ -105,7 +82,7 @@ pub async fn files_under(
     Ok(files.into_iter().map(|file| (name(&file.object), file.object)).collect())
 }
 
-fn path_from<'a>(folder: &Path, key: &'a Path) -> Option<&'a str> {
+pub(crate) fn path_from<'a>(folder: &Path, key: &'a Path) -> Option<&'a str> {
     let rest = key.as_ref().strip_prefix(folder.as_ref())?;
     if folder.is_root() { Some(rest) } else { rest.strip_prefix('/') }
 }
@@ -117,7 +94,16 @@ pub(crate) async fn walk(
     scope: &Scope,
     most: usize,
 ) -> Result<Vec<Listed>> {
-    let mut objects = match local_path(store, folder) {
+    Ok(walk_timed(store, folder, scope, most).await?.files)
+}
+
+pub(super) async fn walk_timed(
+    store: &dyn ObjectStore,
+    folder: &Path,
+    scope: &Scope,
+    most: usize,
+) -> Result<Walked> {
+    let (mut objects, was_still) = match local_path(store, folder) {
         Some(path) => {
             let (key, scope) = (folder.clone(), scope.clone());
             blocking(move || local::walk(path, key, &scope, most)).await?
@@ -126,7 +112,7 @@ pub(crate) async fn walk(
             let is_wanted = |object: &ObjectMeta| {
                 future::ready(path_from(folder, &object.location).is_some_and(|at| scope.takes(at)))
             };
-            store.list(Some(folder)).try_filter(is_wanted).take(most).try_collect().await?
+            (store.list(Some(folder)).try_filter(is_wanted).take(most).try_collect().await?, false)
         }
     };
     objects.sort_unstable_by(|a, b| a.location.cmp(&b.location));
@@ -135,5 +121,5 @@ pub(crate) async fn walk(
         parts.next_back();
         Listed { partition: parts.filter_map(parse_folder).collect(), object }
     };
-    Ok(objects.into_iter().map(describe).collect())
+    Ok(Walked { files: objects.into_iter().map(describe).collect(), was_still })
 }

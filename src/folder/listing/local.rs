@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fs::DirEntry;
 use std::io;
 use std::path::PathBuf;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use hashbrown::HashSet;
 use object_store::ObjectMeta;
@@ -32,17 +33,32 @@ struct Walk<'a> {
     counted: HashSet<PathBuf>,
     files: Vec<ObjectMeta>,
     most: usize,
+    /// Each folder, and its time from before it was read.
+    times: Vec<(PathBuf, Option<SystemTime>)>,
 }
 
-/// Up to `most` of the files of `scope` under the folder at `path`, whose key is `key`.
+fn modified(folder: &std::path::Path) -> Option<SystemTime> {
+    folder.metadata().and_then(|folder| folder.modified()).ok()
+}
+
+/// Whether any change from `start` on must give a folder another `time`, however coarse its clock.
+fn is_before(time: SystemTime, start: SystemTime) -> bool {
+    let is_fine = time.duration_since(UNIX_EPOCH).is_ok_and(|since| since.subsec_nanos() > 0);
+    let tick = Duration::from_millis(if is_fine { 50 } else { 2050 });
+    start.duration_since(time).is_ok_and(|age| age > tick)
+}
+
+/// Up to `most` of the files of `scope` under the folder at `path`, whose key is `key`; and whether
+/// the folders' times prove that none changed meanwhile.
 pub(super) fn walk(
     path: PathBuf,
     key: Path,
     scope: &Scope,
     most: usize,
-) -> Result<Vec<ObjectMeta>> {
+) -> Result<(Vec<ObjectMeta>, bool)> {
+    let start = SystemTime::now();
     let root = match path.canonicalize() {
-        Err(error) if is_absent(&error) => return Ok(Vec::new()),
+        Err(error) if is_absent(&error) => return Ok((Vec::new(), true)),
         // Some drives on Windows cannot say.
         real => real.unwrap_or(path),
     };
@@ -55,13 +71,20 @@ pub(super) fn walk(
         counted: HashSet::new(),
         files: Vec::new(),
         most,
+        times: Vec::new(),
     };
     while walk.files.len() < most
         && let Some(folder) = walk.plain.pop().or_else(|| Some(walk.linked.pop_first()?.1))
     {
         walk.read(&folder).map_err(|error| Error::from(error).within(folder.real.display()))?;
     }
-    Ok(walk.files)
+    // Some file systems never change a folder's time, which shows in a file that is newer.
+    let newest_file = walk.files.iter().map(|file| SystemTime::from(file.last_modified)).max();
+    let is_still = |(folder, time): &(PathBuf, Option<SystemTime>)| {
+        time.is_some_and(|time| is_before(time, start)) && modified(folder) == *time
+    };
+    let keeps_times = walk.times.iter().filter_map(|folder| folder.1).max() >= newest_file;
+    Ok((walk.files, keeps_times && walk.times.iter().all(is_still)))
 }
 
 /// Files and folders may leave during a walk.
@@ -74,6 +97,7 @@ impl Walk<'_> {
         if !self.entered.insert((folder.real.clone(), folder.reach.clone())) {
             return Ok(());
         }
+        self.times.push((folder.real.clone(), modified(&folder.real)));
         let has_files =
             self.scope.has_files_at(&folder.reach) && self.counted.insert(folder.real.clone());
         unless_gone(folder.real.read_dir().and_then(|entries| {

@@ -2,6 +2,7 @@
 
 use glob::Pattern;
 
+use super::names::{SUMMARY, is_record};
 use crate::container::is_parquet_name;
 use crate::folder::location::Location;
 use crate::folder::partitions::names::is_partition;
@@ -20,6 +21,9 @@ pub(crate) struct Scope {
     folders: Vec<Step>,
     name: Option<Pattern>,
     takes_other_formats: bool,
+    /// Records and summaries.
+    takes_notes: bool,
+    takes_hidden_files: bool,
 }
 
 /// How far into a [`Scope`] a folder is: each step that may come next, ascending.
@@ -43,7 +47,13 @@ fn is_hidden(name: &str) -> bool {
 
 impl Scope {
     fn new(folders: Vec<Step>) -> Self {
-        Self { folders, name: None, takes_other_formats: false }
+        Self {
+            folders,
+            name: None,
+            takes_other_formats: false,
+            takes_notes: false,
+            takes_hidden_files: false,
+        }
     }
 
     /// The timepack files in one folder.
@@ -73,10 +83,10 @@ impl Scope {
         };
         let folders = glob.iter().map(step).chain(Self::table().folders.into_iter().map(Ok));
         let scope = Self {
-            folders: folders.collect::<Result<_>>()?,
             // Plain files that `*.parquet` matches beside packed ones must be refused, not left out.
             takes_other_formats: name.as_ref().is_some_and(is_parquet_name),
             name: name.as_deref().map(pattern).transpose()?,
+            ..Self::new(folders.collect::<Result<_>>()?)
         };
         Ok((base, scope))
     }
@@ -84,6 +94,16 @@ impl Scope {
     /// The same, but of any format.
     pub fn with_other_formats(self) -> Self {
         Self { takes_other_formats: true, ..self }
+    }
+
+    pub(super) fn with_notes(self) -> Self {
+        Self { takes_notes: true, ..self }
+    }
+
+    /// The files in one folder whose names start with `prefix`, which is a hidden one.
+    pub fn hidden_files(prefix: &str) -> Result<Self> {
+        let name = Some(Pattern::new(&format!("{prefix}*")).map_err(Error::invalid)?);
+        Ok(Self { name, takes_hidden_files: true, ..Self::one_folder().with_other_formats() })
     }
 
     /// With the steps that follow those that may be skipped.
@@ -117,7 +137,10 @@ impl Scope {
     }
 
     pub(super) fn takes_name(&self, name: &str) -> bool {
-        !is_hidden(name)
+        if name == SUMMARY || is_record(name) {
+            return self.takes_notes;
+        }
+        (self.takes_hidden_files || !is_hidden(name))
             && (self.takes_other_formats || has_extension(name))
             && self.name.as_ref().is_none_or(|pattern| pattern.matches(name))
     }

@@ -5,12 +5,13 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, Field, FieldRef, Schema};
+use arrow::array::ArrayRef;
+use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 use object_store::ObjectMeta;
 
 use super::names::{Partition, parse_folder};
 use super::values::{from_text, value_type};
-use crate::file::index::open_file::OpenFile;
+use crate::file::index::sketch::Sketch;
 use crate::{Error, Result};
 
 pub(crate) const TYPES_KEY: &str = "timepack.partitions";
@@ -38,20 +39,20 @@ pub(crate) fn record<'a>(schema: &mut Schema, columns: impl Iterator<Item = &'a 
     }
 }
 
-fn recorded_type(file: &OpenFile, name: &str) -> Option<DataType> {
+fn recorded_type(file: &Sketch, name: &str) -> Option<DataType> {
     let types: BTreeMap<String, String> =
-        serde_json::from_str(file.root().schema.metadata().get(TYPES_KEY)?).ok()?;
+        serde_json::from_str(file.form.schema.metadata().get(TYPES_KEY)?).ok()?;
     // Parsing a nested type would recurse as deep as a damaged file says.
     types.get(name).filter(|text| text.len() < 100)?.parse().ok().filter(is_recorded)
 }
 
 /// The names in the `partitions` of `files` that are not also columns of those files.
-pub(crate) fn infer(partitions: &[Partition], files: &[OpenFile]) -> Vec<FieldRef> {
+pub(crate) fn infer(partitions: &[&Partition], files: &[&Sketch]) -> Vec<FieldRef> {
     let mut fields: Vec<FieldRef> = Vec::new();
     for (partition, file) in partitions.iter().zip(files) {
-        for (name, _) in partition {
+        for (name, _) in *partition {
             if fields.iter().all(|field| field.name() != name)
-                && file.root().schema.column_with_name(name).is_none()
+                && file.form.schema.column_with_name(name).is_none()
             {
                 fields.push(undeclared(name));
             }
@@ -61,7 +62,7 @@ pub(crate) fn infer(partitions: &[Partition], files: &[OpenFile]) -> Vec<FieldRe
 }
 
 /// Gives an undeclared `field` the type that all `files` record and all `partitions` fit, or text.
-pub(crate) fn settle(field: &FieldRef, partitions: &[Partition], files: &[OpenFile]) -> FieldRef {
+pub(crate) fn settle(field: &FieldRef, partitions: &[&Partition], files: &[&Sketch]) -> FieldRef {
     if !field.data_type().is_null() {
         return field.clone();
     }
@@ -70,7 +71,7 @@ pub(crate) fn settle(field: &FieldRef, partitions: &[Partition], files: &[OpenFi
         (a, b) => (a.is_integer() && b.is_integer()).then_some(DataType::Int64),
     };
     let fits = |data_type: &DataType| {
-        (partitions.iter().flatten().filter(|folder| folder.0 == *field.name()))
+        (partitions.iter().copied().flatten().filter(|folder| folder.0 == *field.name()))
             .all(|folder| from_text(folder.1.as_deref(), data_type).is_ok())
     };
     let recorded = files.iter().map(|file| recorded_type(file, field.name())).reduce(common);
@@ -78,13 +79,37 @@ pub(crate) fn settle(field: &FieldRef, partitions: &[Partition], files: &[OpenFi
     Arc::new(Field::new(field.name(), data_type, true))
 }
 
+/// The `columns` of a table's files, less those that its `partition_fields` stand for.
+pub(crate) fn stored(columns: &Schema, partition_fields: &[FieldRef]) -> SchemaRef {
+    let is_stored = |field: &&FieldRef| {
+        partition_fields.iter().all(|partition| partition.name() != field.name())
+    };
+    let fields: Vec<FieldRef> = columns.fields().iter().filter(is_stored).cloned().collect();
+    let mut metadata = columns.metadata().clone();
+    metadata.remove(TYPES_KEY);
+    Arc::new(Schema::new_with_metadata(fields, metadata))
+}
+
+/// The value that the folders around `object` give to the column of `field`, as an array of one.
+pub(crate) fn value_of(
+    field: &Field,
+    object: &ObjectMeta,
+    partition: &Partition,
+) -> Result<ArrayRef> {
+    let (key, name) = (&object.location, field.name());
+    let (_, text) = partition.iter().find(|folder| folder.0 == *name).ok_or_else(|| {
+        Error::invalid(format_args!("{key} is in no folder called {name}=...; move it into one"))
+    })?;
+    from_text(text.as_deref(), field.data_type()).map_err(|error| error.within(key))
+}
+
 /// Refuses a file that has only in a folder's name a column that the table takes to be `stored`,
 /// where it would be read as null.
-pub(crate) fn check_stored(object: &ObjectMeta, file: &OpenFile, stored: &Schema) -> Result<()> {
+pub(crate) fn check_stored(object: &ObjectMeta, file: &Sketch, stored: &Schema) -> Result<()> {
     let folders = object.location.as_ref().rsplit('/').skip(1).filter_map(parse_folder);
     for (name, _) in folders {
         if stored.column_with_name(&name).is_some()
-            && file.root().schema.column_with_name(&name).is_none()
+            && file.form.schema.column_with_name(&name).is_none()
         {
             return Err(Error::invalid(format_args!(
                 "{} has {name:?} only in a folder's name; open the table PARTITIONED BY ({name})",

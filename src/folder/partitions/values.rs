@@ -15,7 +15,7 @@ fn cast_strictly(values: &dyn Array, to: &DataType) -> Result<ArrayRef> {
 }
 
 /// The type of a column's values, whatever their layout.
-pub(super) fn value_type(data_type: &DataType) -> &DataType {
+pub(crate) fn value_type(data_type: &DataType) -> &DataType {
     match data_type {
         DataType::Dictionary(_, values) => value_type(values),
         other => other,

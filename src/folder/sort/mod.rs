@@ -7,6 +7,7 @@
 //! - [`partition`] does that for as many rows as fit in memory, which makes a *pile*.
 //! - [`blocks`] compresses a pile in small parts, and [`pile`] keeps them in memory or on disk.
 //! - [`merge`] joins the piles' stretches of each series, and [`sorter`] runs it all.
+//! - [`stream`] is the sort as writes and merges call it.
 
 mod blocks;
 mod merge;
@@ -15,3 +16,4 @@ pub(super) mod order;
 pub(super) mod partition;
 pub(crate) mod pile;
 pub(crate) mod sorter;
+pub(crate) mod stream;

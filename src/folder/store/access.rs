@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, LazyLock};
 use std::time::UNIX_EPOCH;
 
+use bytes::Bytes;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
@@ -14,6 +15,7 @@ use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 use super::local_names::path_of;
 use crate::file::container::source::Source;
 use crate::file::index::open_file::OpenFile;
+use crate::file::write::atomic::sync_folder;
 use crate::{AsyncReader, Error, Result};
 
 /// The place of `key` on this machine, if `store` is its whole file system.
@@ -91,6 +93,40 @@ pub(crate) async fn delete(store: &dyn ObjectStore, key: &Path) -> Result<()> {
         Err(error) if error.kind() == crate::ErrorKind::Io(ErrorKind::NotFound) => Ok(()),
         deleted => deleted.map_err(|error| error.within(display_name(store, key))),
     }
+}
+
+/// Makes the coming and going of the names in a local `folder` durable.
+pub(crate) async fn sync_names(store: &dyn ObjectStore, folder: &Path) -> Result<()> {
+    let Some(local) = local_path(store, folder) else { return Ok(()) };
+    let unless_absent =
+        |error: io::Error| if is_absent(&error) { Ok(()) } else { Err(error.into()) };
+    blocking(move || sync_folder(&local).or_else(unless_absent)).await
+}
+
+/// All of the file at `key`, if there is one.
+pub(crate) async fn read_small(store: &dyn ObjectStore, key: &Path) -> Result<Option<Bytes>> {
+    let read: Result<Bytes> = match local_path(store, key) {
+        Some(local) => std::fs::read(local).map(Bytes::from).map_err(Error::from),
+        None => async { Ok(store.get(key).await?.bytes().await?) }.await,
+    };
+    match read {
+        Err(error) if error.kind() == crate::ErrorKind::Io(ErrorKind::NotFound) => Ok(None),
+        read => read.map(Some).map_err(|error| error.within(display_name(store, key))),
+    }
+}
+
+/// The local file among `keys` that the fewest may read, for one that is made of them to take its mode.
+pub(crate) fn most_private<'a>(
+    store: &dyn ObjectStore,
+    keys: impl Iterator<Item = &'a Path>,
+) -> Option<Metadata> {
+    #[cfg(unix)]
+    let openness = |file: &Metadata| std::os::unix::fs::MetadataExt::mode(file) & 0o044;
+    #[cfg(not(unix))]
+    let openness = |_: &Metadata| 0u32;
+    let files =
+        keys.map_while(|key| local_path(store, key)).filter_map(|path| path.metadata().ok());
+    files.min_by_key(|file| openness(file).count_ones())
 }
 
 /// Whether a store answered with an HTTP `status`. For most, `object_store` says so only in words.

@@ -18,6 +18,11 @@ pub(crate) fn is_escape(letter: char) -> bool {
 
 /// A local name as a key spells it.
 pub(crate) fn escape(name: &[u8]) -> String {
+    if let Ok(plain) = str::from_utf8(name)
+        && plain.bytes().all(|byte| (b' '..=b'~').contains(&byte))
+    {
+        return plain.to_owned();
+    }
     let escaped = |&byte: &u8| char::from_u32(FIRST_ESCAPE + u32::from(byte));
     let mut key = String::with_capacity(name.len());
     for chunk in name.utf8_chunks() {

@@ -7,11 +7,12 @@ use std::fs::{File, Metadata};
 use std::io::{self, Write};
 use std::sync::Arc;
 
+use bytes::Bytes;
 use object_store::ObjectStore;
 use object_store::path::Path;
 use tempfile::TempPath;
 
-use super::access::{blocking, local_path};
+use super::access::{blocking, display_name, local_path};
 use super::upload::{LEAST_PART_BYTES, Parts, Progress, check_vacant, put_whole};
 use crate::Result;
 use crate::file::write::atomic::hidden::HiddenFile;
@@ -133,6 +134,10 @@ impl StagedFile {
             Stage::Local(file) => blocking(move || Ok(file.publish(replace)?)).await,
             Stage::Waiting(path) => {
                 let bytes = blocking(move || Ok(std::fs::read(path)?)).await?;
+                // Some stores ignore the condition.
+                if !replace {
+                    check_vacant(store, &self.key).await?;
+                }
                 put_whole(store, &self.key, bytes.into(), replace).await
             }
             Stage::Sent(parts) => {
@@ -151,4 +156,36 @@ impl StagedFile {
             parts.abort().await;
         }
     }
+}
+
+/// Puts a file that is in memory at `key`. Unless `replace`, an existing file is an error.
+pub(crate) async fn put_small(
+    store: &Arc<dyn ObjectStore>,
+    key: &Path,
+    bytes: Bytes,
+    replace: bool,
+) -> Result<()> {
+    put_like(store, key, bytes, None, replace).await
+}
+
+/// The same, with the mode and owner of `model`.
+pub(crate) async fn put_like(
+    store: &Arc<dyn ObjectStore>,
+    key: &Path,
+    bytes: Bytes,
+    model: Option<Metadata>,
+    replace: bool,
+) -> Result<()> {
+    let put = match local_path(store.as_ref(), key) {
+        None => put_whole(store.as_ref(), key, bytes, replace).await,
+        Some(local) => {
+            let write = move || {
+                let mut file = AtomicFile::create_like(&local, model)?;
+                file.write_all(&bytes)?;
+                Ok(file.close()?.publish(replace)?)
+            };
+            blocking(write).await
+        }
+    };
+    put.map_err(|error| error.within(display_name(store.as_ref(), key)))
 }

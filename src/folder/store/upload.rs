@@ -38,7 +38,8 @@ fn taken() -> Error {
     io::Error::new(io::ErrorKind::AlreadyExists, "it already exists").into()
 }
 
-/// Puts a small file at `key`. Unless `replace`, another file there is an error.
+/// Puts a small file at `key`. Unless `replace`, another file there is an error, on a store that
+/// honours the condition.
 pub(super) async fn put_whole(
     store: &dyn ObjectStore,
     key: &Path,
@@ -47,8 +48,6 @@ pub(super) async fn put_whole(
 ) -> Result<()> {
     use object_store::Error::{AlreadyExists, NotImplemented, NotSupported};
     if !replace {
-        // Some stores ignore the condition.
-        check_vacant(store, key).await?;
         match store.put_opts(key, bytes.clone().into(), PutMode::Create.into()).await {
             // A request that is sent again, because its answer was lost, meets its own file.
             Err(AlreadyExists { .. }) => {

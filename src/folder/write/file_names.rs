@@ -1,7 +1,6 @@
 //! The keys of the files that a write adds to a folder.
 
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use hashbrown::HashMap;
 use object_store::ObjectStore;
@@ -9,21 +8,15 @@ use object_store::path::Path;
 
 use crate::folder::partitions::local_folders::LocalFolders;
 use crate::folder::partitions::names::MOST_NAME_BYTES;
-use crate::folder::store::access::{blocking, delete, find_file, local_path};
+use crate::folder::store::access::{blocking, local_path};
 use crate::{Container, Error, Result};
 
 /// What S3, Google Cloud and Azure allow.
 const MOST_KEY_BYTES: usize = 1024;
 
-/// The start of a new file's name. Names sort by age, and concurrent writers never pick the same one.
-pub(crate) fn new_stem() -> String {
-    let millis = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_millis();
-    format!("{millis:013}-{}", uuid::Uuid::new_v4().simple())
-}
-
 pub(super) struct FileNames {
     root: Path,
-    stem: String,
+    pub stem: String,
     container: Container,
     local: Option<Arc<Mutex<LocalFolders>>>,
     /// For each partition folder so far, the path that it was given and the files in it.
@@ -72,15 +65,5 @@ impl FileNames {
         let key = Path::parse(self.spell(&given, count + 1)).map_err(Error::invalid);
         self.folders.insert(folder.to_owned(), (given, count + 1));
         key
-    }
-
-    /// Deletes any further files that an earlier attempt made of the same rows.
-    pub async fn delete_rest(mut self, store: &dyn ObjectStore) -> Result<()> {
-        for folder in Vec::from_iter(self.folders.keys().cloned()) {
-            while let Some(file) = find_file(store, &self.next(&folder).await?).await? {
-                delete(store, &file.location).await?;
-            }
-        }
-        Ok(())
     }
 }

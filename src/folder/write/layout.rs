@@ -25,12 +25,19 @@ pub(crate) enum Destination {
     },
 }
 
+impl Destination {
+    /// A folder that gains no file unless there are rows.
+    pub fn folder(partition_columns: Vec<String>) -> Self {
+        Self::Folder { partition_columns, keeps_partition_columns: false, writes_empty_file: false }
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Layout {
     pub destination: Destination,
-    pub(super) partition_columns: Vec<usize>,
+    pub partition_columns: Vec<usize>,
     stored_columns: Vec<usize>,
-    pub(super) file_schema: SchemaRef,
+    pub file_schema: SchemaRef,
     /// The given options, less any series column that names folders.
     pub(super) options: WriteOptions,
     /// What the rows must be sorted by: nothing, unless the options name series.
@@ -57,8 +64,10 @@ impl Layout {
         let series = options.plan(input.fields())?.series;
         // A series column that names the folders is the same throughout each file.
         let stored_series = series.iter().filter(|column| stored_columns.contains(column));
-        let options =
+        let mut options =
             options.clone().with_series(stored_series.map(|&column| input.field(column).name()));
+        // A single file's writer refuses it.
+        options.upserts &= matches!(destination, Destination::File);
         let file_order = options.plan(file_schema.fields())?.order();
         let mut order = Vec::new();
         if !series.is_empty() {

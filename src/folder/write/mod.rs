@@ -1,7 +1,7 @@
 //! Turning rows into a file, or into new files in a folder.
-//! It imports `file`, and `store`, `location`, `partitions`, `listing` and `commit` of `folder`.
+//! It imports `file`, and `store`, `location`, `partitions`, `listing`, `commit` and `sort` of `folder`.
 
-pub(crate) mod file_names;
+mod file_names;
 pub(crate) mod layout;
 pub(crate) mod output;
 pub(crate) mod table_writer;

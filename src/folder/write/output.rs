@@ -8,6 +8,7 @@ use arrow::datatypes::SchemaRef;
 use object_store::ObjectStore;
 use object_store::path::Path;
 
+use crate::array::chunk::encode::EncodedChunk;
 use crate::folder::store::access::{blocking, display_name};
 use crate::folder::store::new_file::{NewFile, StagedFile};
 use crate::{Result, WriteOptions, Writer};
@@ -39,9 +40,24 @@ impl Output {
     }
 
     pub async fn write(self, batch: RecordBatch) -> Result<Self> {
+        self.with_writer(move |writer| writer.write(&batch)).await
+    }
+
+    /// Appends chunks that are encoded already: for each, its rows and its part of each column.
+    pub async fn copy(self, chunks: Vec<(usize, Vec<EncodedChunk>)>) -> Result<Self> {
+        let copy = |writer: &mut Writer<NewFile>| {
+            chunks.into_iter().try_for_each(|(rows, columns)| writer.copy_chunks(rows, columns))
+        };
+        self.with_writer(copy).await
+    }
+
+    async fn with_writer(
+        self,
+        work: impl FnOnce(&mut Writer<NewFile>) -> Result<()> + Send + 'static,
+    ) -> Result<Self> {
         let Self { name, mut writer } = self;
         let write = move || {
-            writer.write(&batch)?;
+            work(&mut writer)?;
             writer.get_mut().rest().map(|()| writer)
         };
         Ok(Self { writer: blocking(write).await.map_err(|error| error.within(&name))?, name })

@@ -4,22 +4,40 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
+use futures::TryStreamExt;
 use object_store::ObjectStore;
+use object_store::path::Path;
 
-use super::file_names::{FileNames, new_stem};
+use super::file_names::FileNames;
 use super::layout::{Destination, Layout};
 use super::output::Output;
 use crate::Result;
 use crate::array::plain::slices::bytes_of;
-use crate::folder::commit::{Commit, Naming};
+use crate::folder::commit::publish::Change;
+use crate::folder::listing::names::new_stem;
 use crate::folder::location::Location;
 use crate::folder::partitions::split::split;
+use crate::folder::sort::stream::Rows;
 use crate::folder::store::new_file::StagedFile;
 
 /// An unfinished file holds its last rows in memory. So one is finished when there are more than this
 /// many, or when that many Arrow bytes have gone to others. A partition that recurs gets another file.
 const MOST_UNFINISHED: usize = 256;
 const MOST_IDLE_BYTES: u64 = 128 << 20;
+
+/// What a write stored.
+pub struct Stored {
+    /// Its rows.
+    pub rows: u64,
+    /// The size of its files.
+    pub bytes: u64,
+    /// The rows that an upsert took out.
+    pub replaced: u64,
+    /// The series columns, if they were left to be found.
+    pub found_series: Option<Vec<String>>,
+    /// Where its files are.
+    pub(crate) folders: Vec<Path>,
+}
 
 struct Unfinished {
     folder: String,
@@ -33,7 +51,6 @@ pub(crate) struct TableWriter<'a> {
     store: Arc<dyn ObjectStore>,
     location: &'a Location,
     layout: &'a Layout,
-    naming: Naming,
     names: FileNames,
     /// The one used longest ago comes first.
     unfinished: VecDeque<Unfinished>,
@@ -44,37 +61,35 @@ pub(crate) struct TableWriter<'a> {
 }
 
 impl<'a> TableWriter<'a> {
-    /// Attempts at one write that name their files after one `shared_stem` replace each other's.
     pub async fn start(
         store: Arc<dyn ObjectStore>,
         location: &'a Location,
         layout: &'a Layout,
-        shared_stem: Option<String>,
     ) -> Result<Self> {
         layout.check(store.as_ref(), location).await?;
-        let naming = match (&layout.destination, &shared_stem) {
-            (Destination::File, _) => Naming::Given,
-            (_, None) => Naming::New,
-            (_, Some(_)) => Naming::Reused,
-        };
-        let (key, stem) = (location.key().clone(), shared_stem.unwrap_or_else(new_stem));
+        let (key, stem) = (location.key().clone(), new_stem());
         let mut writer = Self {
             names: FileNames::new(store.as_ref(), key, stem, layout.options.container),
             store,
             location,
             layout,
-            naming,
             unfinished: VecDeque::new(),
             finished: Vec::new(),
             rows: 0,
             bytes_in: 0,
             bytes_out: 0,
         };
-        if !matches!(layout.destination, Destination::Folder { writes_empty_file: false, .. }) {
-            let output = writer.output_for("").await?;
-            writer.unfinished.push_back(Unfinished { folder: String::new(), output, last_used: 0 });
+        // A name that cannot be written is refused before any row is read.
+        if let Destination::File = layout.destination {
+            writer.start_unpartitioned().await?;
         }
         Ok(writer)
+    }
+
+    async fn start_unpartitioned(&mut self) -> Result<()> {
+        let output = self.output_for("").await?;
+        self.unfinished.push_back(Unfinished { folder: String::new(), output, last_used: 0 });
+        Ok(())
     }
 
     /// Takes the unfinished file of a partition `folder`, or starts one.
@@ -83,12 +98,19 @@ impl<'a> TableWriter<'a> {
         if let Some(file) = index.and_then(|index| self.unfinished.remove(index)) {
             return Ok(file.output);
         }
-        let key = match self.naming {
-            Naming::Given => self.location.key().clone(),
-            Naming::New | Naming::Reused => self.names.next(folder).await?,
+        let key = match self.layout.destination {
+            Destination::File => self.location.key().clone(),
+            Destination::Folder { .. } => self.names.next(folder).await?,
         };
         let (schema, options) = (self.layout.file_schema.clone(), self.layout.options.clone());
         Output::start(self.store.clone(), key, None, schema, options).await
+    }
+
+    pub async fn write_all(mut self, mut rows: Rows) -> Result<Self> {
+        while let Some(batch) = rows.try_next().await? {
+            self = self.write(&batch).await?;
+        }
+        Ok(self)
     }
 
     /// After an error rows are missing, so this takes the writer.
@@ -129,15 +151,27 @@ impl<'a> TableWriter<'a> {
         Ok(())
     }
 
-    /// Publishes the files, and returns their rows and bytes.
-    pub async fn commit(mut self) -> Result<(u64, u64)> {
+    /// The complete files, which nobody sees yet. With no rows there is an empty one if the destination
+    /// asks for that and it `may_be_empty`.
+    pub async fn finish(mut self, may_be_empty: bool) -> Result<(Change, Stored)> {
+        if let Destination::Folder { writes_empty_file: true, .. } = self.layout.destination
+            && may_be_empty
+            && self.rows == 0
+        {
+            self.start_unpartitioned().await?;
+        }
         while !self.unfinished.is_empty() {
             self.finish_oldest().await?;
         }
-        Commit::prepare(self.finished, self.naming).await?.publish().await?;
-        if self.naming == Naming::Reused {
-            self.names.delete_rest(self.store.as_ref()).await?;
-        }
-        Ok((self.rows, self.bytes_out))
+        let folders = self.finished.iter().filter_map(|file| file.key.parent()).collect();
+        let stored = Stored {
+            rows: self.rows,
+            bytes: self.bytes_out,
+            replaced: 0,
+            found_series: None,
+            folders,
+        };
+        let (store, table, stem) = (self.store, self.location.key().clone(), self.names.stem);
+        Ok((Change { store, table, stem, added: self.finished, removal: None }, stored))
     }
 }

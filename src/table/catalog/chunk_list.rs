@@ -12,9 +12,8 @@ use crate::ScanCounts;
 use crate::array::column::codec::ColumnCodec;
 use crate::file::index::open_file::OpenFile;
 use crate::file::read::outline::bounds_as_text;
-use crate::folder::listing::files::list;
-use crate::folder::replaced::find_replaced;
-use crate::table::scan::files::Files;
+use crate::folder::listing::snapshot::{Snapshot, open_known};
+use crate::table::scan::files::cached_files;
 use crate::table::scan::stores::{locate, store_of};
 
 /// The columns of [`list_chunks`].
@@ -39,15 +38,13 @@ pub fn chunk_list_schema() -> SchemaRef {
 pub async fn list_chunks(session: &dyn Session, location: &str) -> Result<Vec<RecordBatch>> {
     let runtime = session.runtime_env();
     let found = locate(runtime, location).await?;
-    let files = Files::new(store_of(runtime, &found)?, Some(runtime));
-    let listed = list(files.store.as_ref(), &found).await?;
-    if listed.is_empty() {
+    let files = cached_files(store_of(runtime, &found)?, runtime);
+    let live = Snapshot::live_files(&files, &found).await?;
+    if live.is_empty() {
         return plan_err!("no timepack file is at {location}");
     }
     let mut batches = Vec::new();
-    let objects: Vec<_> = listed.into_iter().map(|listed| listed.object).collect();
-    let opened = files.open_all(&objects).await?;
-    for (file, _) in opened.iter().zip(find_replaced(&objects, &opened)).filter(|file| !file.1) {
+    for file in &open_known(&files, &live).await? {
         for stripe in 0..file.root().stripes.len() {
             batches.push(list_stripe(file, stripe).await?);
         }

@@ -18,9 +18,10 @@ use datafusion::physical_expr::LexRequirement;
 use datafusion::physical_plan::ExecutionPlan;
 use object_store::{ObjectMeta, ObjectStore};
 
+use crate::file::index::sketch::Sketch;
 use crate::folder::schema;
 use crate::folder::write::layout::Destination;
-use crate::table::scan::files::Files;
+use crate::table::scan::files::cached_files;
 use crate::table::scan::request::TimepackSource;
 use crate::table::scan::statistics;
 use crate::table::scan::stores::target_at;
@@ -89,8 +90,9 @@ impl FileFormat for Format {
         store: &Arc<dyn ObjectStore>,
         objects: &[ObjectMeta],
     ) -> Result<SchemaRef> {
-        let files = Files::new(store.clone(), Some(session.runtime_env()));
-        Ok(schema::merge(&files.open_all(objects).await?)?)
+        let files = cached_files(store.clone(), session.runtime_env());
+        let sketches = Vec::from_iter(files.open_all(objects).await?.iter().map(Sketch::of));
+        Ok(schema::merge(&Vec::from_iter(&sketches))?)
     }
 
     async fn infer_stats(
@@ -100,7 +102,7 @@ impl FileFormat for Format {
         schema: SchemaRef,
         object: &ObjectMeta,
     ) -> Result<Statistics> {
-        let file = Files::new(store.clone(), Some(session.runtime_env())).open(object).await?;
+        let file = cached_files(store.clone(), session.runtime_env()).open(object).await?;
         Ok(statistics::statistics(&[file], &schema, 0..schema.fields().len()))
     }
 

@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow::datatypes::{FieldRef, Schema, SchemaRef};
+use arrow::datatypes::{FieldRef, SchemaRef};
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
-use datafusion::common::{DFSchema, not_impl_err, plan_err};
+use datafusion::common::{not_impl_err, plan_err};
 use datafusion::datasource::TableType;
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{FileGroup, FileScanConfigBuilder};
@@ -15,26 +15,29 @@ use datafusion::datasource::table_schema::TableSchema;
 use datafusion::error::Result;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::logical_expr::dml::InsertOp;
-use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::empty::EmptyExec;
 
-use crate::WriteOptions;
-use crate::folder::listing::files::{Listed, list, not_found, single_file};
+use super::listings::{Listings, StatementStart};
+use crate::file::container::source::Attempts;
+use crate::file::index::open_file::OpenFile;
+use crate::folder::listing::files::{not_found, single_file};
+use crate::folder::listing::snapshot::{Known, Snapshot, open_known, sketches};
 use crate::folder::location::Location;
 use crate::folder::partitions::columns as partition_columns;
-use crate::folder::replaced::find_replaced;
 use crate::folder::schema;
 use crate::folder::write::layout::Destination;
 use crate::table::guards::is_guarded;
 use crate::table::pushdown::translate::Expression;
-use crate::table::scan::files::Files;
-use crate::table::scan::partition_values::{partitioned_file, prune_partitions};
+use crate::table::scan::metrics::Metrics;
+use crate::table::scan::partition_values::{partition_values, prune_partitions};
+use crate::table::scan::pruning::{hints, prune_files};
 use crate::table::scan::request::TimepackSource;
 use crate::table::scan::statistics;
 use crate::table::scan::stores::{locate, store_of, store_url};
 use crate::table::write::sink::Sink;
+use crate::{ScanCounts, WriteOptions};
 
 /// Up to this many sorted files get a partition each, which lets their order reach the planner.
 const MOST_ORDERED_FILES: usize = 16;
@@ -51,6 +54,7 @@ pub struct TimepackTable {
     pub(crate) write_options: WriteOptions,
     pub(crate) definition: Option<String>,
     pub(crate) column_defaults: HashMap<String, Expr>,
+    pub(crate) listings: Listings,
 }
 
 /// What `CREATE EXTERNAL TABLE` said of a table's columns. What it left out is inferred.
@@ -78,39 +82,37 @@ impl TimepackTable {
         locations: Vec<Location>,
         declared: Declared,
     ) -> Result<Option<Self>> {
-        let (files, listed) = list_all(runtime, &locations).await?;
-        let (objects, partitions): (Vec<_>, Vec<_>) =
-            listed.into_iter().map(|listed| (listed.object, listed.partition)).unzip();
-        let needed = if declared.schema.is_some() {
-            &objects[objects.len().saturating_sub(1)..]
-        } else {
-            &objects
+        let (listings, mut attempts) = (Listings::default(), Attempts::default());
+        let (snapshot, known) = loop {
+            let snapshot = listings.since(None, runtime, &locations).await?;
+            let slots = &snapshot.slots;
+            let first = if declared.schema.is_some() { slots.len().saturating_sub(1) } else { 0 };
+            match snapshot.live(&slots[first..]).await {
+                Err(error) if attempts.allow_another(&error) => {}
+                known => break (snapshot, known?),
+            }
         };
-        let opened = files.open_all(needed).await?;
+        let sketches = sketches(&known);
         let columns = match &declared.schema {
             Some(schema) => schema.clone(),
-            None if opened.is_empty() => return Ok(None),
-            None => schema::merge(&opened)?,
+            None if known.is_empty() => return Ok(None),
+            None => schema::merge(&sketches)?,
         };
 
         let mut partition_fields = declared.partition_fields;
         if partition_fields.is_empty() && declared.schema.is_none() {
-            partition_fields = partition_columns::infer(&partitions, &opened);
+            let partitions = Vec::from_iter(known.iter().map(|file| &file.slot.listed.partition));
+            partition_fields = partition_columns::infer(&partitions, &sketches);
         }
+        let partitions = Vec::from_iter(snapshot.slots.iter().map(|slot| &slot.listed.partition));
         for field in &mut partition_fields {
-            *field = partition_columns::settle(field, &partitions, &opened);
+            *field = partition_columns::settle(field, &partitions, &sketches);
         }
-        let is_stored = |field: &&FieldRef| {
-            partition_fields.iter().all(|partition| partition.name() != field.name())
-        };
-        let stored: Vec<FieldRef> = columns.fields().iter().filter(is_stored).cloned().collect();
-        let mut metadata = columns.metadata().clone();
-        metadata.remove(partition_columns::TYPES_KEY);
-        let stored = Arc::new(Schema::new_with_metadata(stored, metadata));
+        let stored = partition_columns::stored(&columns, &partition_fields);
 
         // New files follow the newest one, unless the table's options say otherwise.
         let mut write_options = WriteOptions::new();
-        if let Some(root) = opened.last().map(|file| file.root()) {
+        if let Some(root) = sketches.last().map(|file| &file.form) {
             let name = |&column: &usize| {
                 Some(root.schema.field(column).name()).filter(|name| stored.index_of(name).is_ok())
             };
@@ -128,7 +130,43 @@ impl TimepackTable {
             write_options,
             definition: None,
             column_defaults: HashMap::new(),
+            listings,
         }))
+    }
+
+    /// Refuses a file whose values would not come out right in the table's columns.
+    pub(in crate::table) fn check(&self, file: &Known) -> Result<()> {
+        let stored = self.schema.file_schema();
+        partition_columns::check_stored(file.object(), &file.sketch, stored)?;
+        Ok(if self.is_declared { Ok(()) } else { schema::check_fits(&file.sketch, stored) }?)
+    }
+
+    /// The files that `filters` leave, opened; and how many their statistics ruled out.
+    async fn open_needed(
+        &self,
+        snapshot: &Snapshot,
+        session: &dyn Session,
+        filters: &[Expr],
+        exact: &[Expression],
+    ) -> Result<(Vec<Known>, Vec<OpenFile>, usize)> {
+        if snapshot.slots.is_empty() && self.locations.iter().any(Location::names_one_file) {
+            return Err(not_found(&self.locations[0]).into());
+        }
+        let slots = prune_partitions(
+            self.schema.table_partition_cols(),
+            session,
+            &snapshot.slots,
+            filters,
+        )?;
+        let mut known = snapshot.live(&slots).await?;
+        let (live, schema) = (known.len(), self.schema.table_schema());
+        if live > 1 && !filters.is_empty() {
+            let filters = if exact.is_empty() { &hints(session, schema, filters) } else { exact };
+            prune_files(schema, self.schema.file_schema().fields().len(), filters, &mut known);
+        }
+        known.iter().try_for_each(|file| self.check(file))?;
+        let (opened, skipped) = (open_known(&snapshot.files, &known).await?, live - known.len());
+        Ok((known, opened, skipped))
     }
 
     /// The scan of the rows that pass the `exact` filters, which are on all of the table's columns.
@@ -140,35 +178,23 @@ impl TimepackTable {
         exact: Vec<Expression>,
         limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        let (files, listed) = list_all(session.runtime_env(), &self.locations).await?;
-        if listed.is_empty() && self.locations.iter().any(Location::names_one_file) {
-            return Err(not_found(&self.locations[0]).into());
-        }
-        let columns = self.schema.table_partition_cols();
-        let mut parts: Vec<PartitionedFile> = listed
-            .into_iter()
-            .map(|listed| partitioned_file(columns, listed))
-            .collect::<Result<_>>()?;
-        prune_partitions(columns, session, &mut parts, filters)?;
+        let (mut start, mut attempts) = (StatementStart::of(session), Attempts::default());
+        let (known, opened, skipped) = loop {
+            let snapshot =
+                self.listings.since(start.take(), session.runtime_env(), &self.locations).await?;
+            match self.open_needed(&snapshot, session, filters, &exact).await {
+                Err(error) if attempts.allow_another(&error) => {}
+                needed => break needed?,
+            }
+        };
         let schema = self.schema.table_schema();
         let projection =
             projection.cloned().unwrap_or_else(|| (0..schema.fields().len()).collect());
-        if parts.is_empty() {
+        if known.is_empty() {
             return Ok(Arc::new(EmptyExec::new(Arc::new(schema.project(&projection)?))));
         }
 
-        let objects: Vec<_> = parts.iter().map(|part| part.object_meta.clone()).collect();
-        let opened = files.open_all(&objects).await?;
-        let is_replaced = find_replaced(&objects, &opened);
-        let live = parts.into_iter().zip(opened).zip(is_replaced).filter(|file| !file.1);
-        let (parts, opened): (Vec<_>, Vec<_>) = live.map(|file| file.0).unzip();
         let stored = self.schema.file_schema();
-        for (part, file) in parts.iter().zip(&opened) {
-            partition_columns::check_stored(&part.object_meta, file, stored)?;
-            if !self.is_declared {
-                schema::check_fits(file, stored)?;
-            }
-        }
         let statistics = statistics::statistics(
             &opened,
             schema,
@@ -176,20 +202,26 @@ impl TimepackTable {
         );
         let partitions = session.config().target_partitions();
         let order = statistics::shared_order(&opened, stored)
-            .filter(|_| is_guarded(session) && parts.len() <= partitions.max(MOST_ORDERED_FILES));
-        let parts: Vec<_> =
-            parts.into_iter().zip(opened).map(|(part, file)| part.with_extension(file)).collect();
+            .filter(|_| is_guarded(session) && known.len() <= partitions.max(MOST_ORDERED_FILES));
+        let part = |(known, file): (&Known, OpenFile)| {
+            let values = partition_values(self.schema.table_partition_cols(), &known.slot.listed)?;
+            let part = PartitionedFile::new_from_meta(known.object().clone());
+            Ok(part.with_partition_values(values).with_extension(file))
+        };
+        let parts: Vec<_> = known.iter().zip(opened).map(part).collect::<Result<_>>()?;
+        let source = self.source(session, filters, exact);
+        if skipped > 0 {
+            let mut counts = ScanCounts { files_skipped: skipped as u64, ..ScanCounts::default() };
+            Metrics::new(&source.metrics, 0).record(&mut counts);
+        }
         let groups = if order.is_some() { parts.len() } else { partitions };
 
-        let config = FileScanConfigBuilder::new(
-            store_url(&self.locations[0])?,
-            Arc::new(self.source(session, filters, exact)),
-        )
-        .with_file_groups(FileGroup::new(parts).split_files(groups))
-        .with_statistics(statistics)
-        .with_output_ordering(order.into_iter().collect())
-        .with_projection_indices(Some(projection))?
-        .with_limit(limit.filter(|_| filters.is_empty()));
+        let config = FileScanConfigBuilder::new(store_url(&self.locations[0])?, Arc::new(source))
+            .with_file_groups(FileGroup::new(parts).split_files(groups))
+            .with_statistics(statistics)
+            .with_output_ordering(order.into_iter().collect())
+            .with_projection_indices(Some(projection))?
+            .with_limit(limit.filter(|_| filters.is_empty()));
         Ok(DataSourceExec::from_data_source(config.build()))
     }
 
@@ -202,34 +234,11 @@ impl TimepackTable {
     ) -> TimepackSource {
         let mut source = TimepackSource::new(self.schema.clone());
         (source.takes_filters, source.filters.exact) = (is_guarded(session), exact);
-        if !source.takes_filters
-            && let Ok(schema) = DFSchema::try_from(self.schema())
-        {
-            let hint = |filter: &Expr| {
-                session.create_physical_expr(unnormalize_col(filter.clone()), &schema).ok()
-            };
-            source.filters.hints =
-                filters.iter().filter(|filter| !filter.is_volatile()).filter_map(hint).collect();
+        if !source.takes_filters {
+            source.filters.hints = hints(session, &self.schema(), filters);
         }
         source
     }
-}
-
-async fn list_all(runtime: &RuntimeEnv, locations: &[Location]) -> Result<(Files, Vec<Listed>)> {
-    let Some(first) = locations.first() else {
-        return plan_err!("a table needs a location");
-    };
-    if locations.iter().any(|location| location.store() != first.store()) {
-        return plan_err!("the locations of a table must all be in one object store");
-    }
-    let files = Files::new(store_of(runtime, first)?, Some(runtime));
-    let mut listed = Vec::new();
-    for location in locations {
-        listed.extend(list(files.store.as_ref(), location).await?);
-    }
-    let mut seen = hashbrown::HashSet::new();
-    listed.retain(|file| seen.insert(file.object.location.clone()));
-    Ok((files, listed))
 }
 
 #[async_trait]
@@ -276,7 +285,7 @@ impl TableProvider for TimepackTable {
     ) -> Result<Arc<dyn ExecutionPlan>> {
         if operation != InsertOp::Append {
             return not_impl_err!(
-                "timepack tables only grow; use INSERT INTO, or COPY to replace a file"
+                "use INSERT INTO, with the table's option upsert to replace rows; or DELETE; or COPY to replace a file"
             );
         }
         let folder = &self.locations[0];
@@ -289,11 +298,7 @@ impl TableProvider for TimepackTable {
         }
         let partition_columns =
             self.schema.table_partition_cols().iter().map(|field| field.name().clone()).collect();
-        let destination = Destination::Folder {
-            partition_columns,
-            keeps_partition_columns: false,
-            writes_empty_file: false,
-        };
+        let destination = Destination::folder(partition_columns);
         Sink::plan(
             input,
             self.schema(),

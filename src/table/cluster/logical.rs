@@ -86,6 +86,7 @@ impl LogicalExtensionCodec for LogicalCodec {
             // The client has used these already.
             definition: None,
             column_defaults: HashMap::new(),
+            listings: Default::default(),
         }))
     }
 

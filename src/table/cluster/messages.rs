@@ -74,6 +74,7 @@ impl Options {
         let simple = [
             ("level", Some(options.level.name().to_owned())),
             ("container", Some(options.container.name().to_owned())),
+            ("upsert", Some(options.upserts.to_string())),
             ("codec", options.codec.clone()),
             ("time", options.time.clone()),
             ("tsxor_window", options.tsxor_window.map(|window| window.to_string())),
@@ -171,7 +172,7 @@ pub(super) struct Folder {
 
 #[derive(Message)]
 pub(super) struct Plan {
-    #[prost(oneof = "Node", tags = "1, 2, 3, 4")]
+    #[prost(oneof = "Node", tags = "1, 2, 3, 4, 5, 6")]
     pub node: Option<Node>,
 }
 
@@ -186,6 +187,10 @@ pub(super) enum Node {
     Usual(Box<PhysicalPlanNode>),
     #[prost(message, tag = "4")]
     Join(Box<Join>),
+    #[prost(message, tag = "5")]
+    WriteParts(Box<Sink>),
+    #[prost(message, tag = "6")]
+    CommitParts(Box<Sink>),
 }
 
 /// Each side has its keys, and then its time.

@@ -25,6 +25,7 @@ mod copy;
 mod join;
 mod logical;
 mod messages;
+mod parts;
 mod physical;
 mod scan;
 pub(crate) mod table_names;
@@ -137,7 +138,7 @@ impl QueryPlanner for Planner {
         }
         let rules = session.physical_optimizers();
         if rules.iter().any(|rule| rule.name() == PushAggregates.name()) {
-            return self.0.create_physical_plan(&plan, session).await;
+            return parts::share_write(self.0.create_physical_plan(&plan, session).await?);
         }
         // The adaptive planner has replaced the session's rules. Its own push filters, and do not
         // yet partition the plan.
@@ -151,7 +152,7 @@ impl QueryPlanner for Planner {
             .build();
         guarded.execution_props_mut().clone_from(state.execution_props());
         let plan = self.0.create_physical_plan(&plan, &guarded).await?;
-        PushAggregates.optimize(plan, session.config_options())
+        parts::share_write(PushAggregates.optimize(plan, session.config_options())?)
     }
 }
 

@@ -19,6 +19,7 @@ use datafusion_proto::physical_plan::{
 };
 
 use super::messages::{Folder, Location, Node, Options, Plan, required};
+use super::parts::{CommitParts, WritePartsExec};
 use super::{join, messages, scan};
 use crate::folder::write::layout::Destination;
 use crate::table::aggregate::FloatExtreme;
@@ -26,6 +27,7 @@ use crate::table::aggregate::runs::Statistic;
 use crate::table::series::exec::RunsExec;
 use crate::table::series::join::TimeJoinExec;
 use crate::table::series::time_order::TimeOrderExec;
+use crate::table::statement::retry::RetryExec;
 use crate::table::write::sink::Sink;
 
 /// Encodes timepack's scans, with their filters and aggregates, and its sinks. It hands everything
@@ -47,24 +49,27 @@ impl PhysicalCodec {
         let Some(plan) = plan.downcast_ref::<DataSinkExec>() else { return Ok(None) };
         let Some(sink) = plan.sink().downcast_ref::<Sink>() else { return Ok(None) };
         let order = plan.sort_order().iter().flatten().cloned().map(PhysicalSortExpr::from);
-        let folder = match sink.layout.destination.clone() {
-            Destination::File => None,
-            Destination::Folder {
-                partition_columns,
-                keeps_partition_columns,
-                writes_empty_file,
-            } => Some(Folder { partition_columns, keeps_partition_columns, writes_empty_file }),
-        };
-        Ok(Some(messages::Sink {
-            schema: Some(sink.schema().as_ref().try_into()?),
-            location: Some(Location::of(&sink.location)),
-            folder,
-            options: Some(Options::of(&sink.given_options)),
-            input_order: serialize_physical_sort_exprs(order, self, converter)?,
-            sorts: !sink.sort_columns.is_empty(),
-            stem: sink.stem.clone(),
-        }))
+        let input_order = serialize_physical_sort_exprs(order, self, converter)?;
+        Ok(Some(messages::Sink { input_order, ..describe_sink(sink)? }))
     }
+}
+
+fn describe_sink(sink: &Sink) -> Result<messages::Sink> {
+    let folder = match sink.layout.destination.clone() {
+        Destination::File => None,
+        Destination::Folder { partition_columns, keeps_partition_columns, writes_empty_file } => {
+            Some(Folder { partition_columns, keeps_partition_columns, writes_empty_file })
+        }
+    };
+    Ok(messages::Sink {
+        schema: Some(sink.schema().as_ref().try_into()?),
+        location: Some(Location::of(&sink.location)),
+        folder,
+        options: Some(Options::of(&sink.given_options)),
+        input_order: Vec::new(),
+        sorts: !sink.sort_columns.is_empty(),
+        stem: sink.stem.clone(),
+    })
 }
 
 /// What stands in for `plan`, if that works only in the process that planned it.
@@ -72,14 +77,10 @@ fn usual_plan(plan: &dyn ExecutionPlan) -> Option<Result<Arc<dyn ExecutionPlan>>
     (plan.downcast_ref().map(RunsExec::usual_plan))
         .or_else(|| plan.downcast_ref().map(TimeOrderExec::usual_plan))
         .or_else(|| plan.downcast_ref().and_then(TimeJoinExec::usual_plan))
+        .or_else(|| plan.downcast_ref::<RetryExec>().map(|retry| Ok(retry.input.clone())))
 }
 
-fn decode_sink(
-    message: messages::Sink,
-    input: Arc<dyn ExecutionPlan>,
-    context: &PhysicalPlanDecodeContext,
-    converter: &dyn PhysicalProtoConverterExtension,
-) -> Result<Arc<dyn ExecutionPlan>> {
+fn parse_sink(message: messages::Sink) -> Result<Sink> {
     let destination = message.folder.map_or(Destination::File, |folder| Destination::Folder {
         partition_columns: folder.partition_columns,
         keeps_partition_columns: folder.keeps_partition_columns,
@@ -93,8 +94,18 @@ fn decode_sink(
     )?;
     (sink.stem, sink.may_be_retried) = (message.stem, true);
     sink.sort_columns.retain(|_| message.sorts);
+    Ok(sink)
+}
+
+fn decode_sink(
+    message: messages::Sink,
+    input: Arc<dyn ExecutionPlan>,
+    context: &PhysicalPlanDecodeContext,
+    converter: &dyn PhysicalProtoConverterExtension,
+) -> Result<Arc<dyn ExecutionPlan>> {
     let order =
         parse_physical_sort_exprs(&message.input_order, context, &input.schema(), converter)?;
+    let sink = parse_sink(message)?;
     Ok(Arc::new(DataSinkExec::new(input, Arc::new(sink), LexOrdering::new(order).map(Into::into))))
 }
 
@@ -115,6 +126,12 @@ impl PhysicalExtensionCodec for PhysicalCodec {
             Node::Scan(scan.into())
         } else if let Some(sink) = self.encode_sink(plan.as_ref(), converter)? {
             Node::Sink(sink.into())
+        } else if let Some(parts) = plan.downcast_ref::<WritePartsExec>() {
+            Node::WriteParts(describe_sink(&parts.sink)?.into())
+        } else if let Some(CommitParts(sink)) =
+            plan.downcast_ref::<DataSinkExec>().and_then(|plan| plan.sink().downcast_ref())
+        {
+            Node::CommitParts(describe_sink(sink)?.into())
         } else if let Some(usual) = usual_plan(plan.as_ref()) {
             Node::Usual(converter.execution_plan_to_proto(&usual?, self)?.into())
         } else if let Some(join) = plan.downcast_ref::<TimeJoinExec>() {
@@ -137,13 +154,16 @@ impl PhysicalExtensionCodec for PhysicalCodec {
             return self.0.try_decode(bytes, inputs, context, converter);
         };
         let context = &PhysicalPlanDecodeContext::new(context, self);
+        let input = || required(inputs.first().cloned());
         match required(node)? {
             Node::Scan(message) => scan::decode(*message, context, converter),
             Node::Usual(plan) => converter.proto_to_execution_plan(&plan, context),
             Node::Join(message) => join::decode(*message, inputs, context, converter),
-            Node::Sink(message) => {
-                decode_sink(*message, required(inputs.first())?.clone(), context, converter)
+            Node::Sink(message) => decode_sink(*message, input()?, context, converter),
+            Node::WriteParts(message) => {
+                Ok(Arc::new(WritePartsExec::new(input()?, parse_sink(*message)?.into())))
             }
+            Node::CommitParts(message) => Ok(CommitParts(parse_sink(*message)?).above(input()?)),
         }
     }
 

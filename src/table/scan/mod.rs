@@ -8,6 +8,7 @@ pub(crate) mod formula;
 pub(crate) mod metrics;
 pub(crate) mod opener;
 pub(crate) mod partition_values;
+pub(crate) mod pruning;
 pub(crate) mod request;
 pub(crate) mod shares;
 mod source;

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
 use arrow::datatypes::SchemaRef;
-use datafusion::common::exec_err;
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{FileOpenFuture, FileOpener, FileScanConfig};
 use datafusion::error::Result;
@@ -20,12 +19,13 @@ use futures::{StreamExt, stream};
 use object_store::ObjectStore;
 
 use super::file_plan::{FilePlan, columns_of};
-use super::files::Files;
 use super::metrics::Metrics;
 use super::request::TimepackSource;
+use crate::file::container::source::replaced;
 use crate::file::index::open_file::OpenFile;
 use crate::file::read::scan::Scan;
 use crate::file::read::selector::Selector;
+use crate::folder::listing::opening::Files;
 use crate::table::pushdown::translate::Expression;
 
 /// The ID that a file had when the query was planned on another machine.
@@ -56,7 +56,7 @@ impl Opener {
         Ok(Self {
             metrics: Metrics::new(&source.metrics, partition),
             source: Arc::new(source),
-            files: Files::new(store, None),
+            files: Files::uncached(store),
             adapters: config
                 .expr_adapter_factory
                 .clone()
@@ -75,7 +75,7 @@ impl Opener {
             None => self.files.open(&part.object_meta).await?,
         };
         if part.extension::<PlannedId>().is_some_and(|id| id.0 != file.root().id) {
-            return exec_err!("{} changed after the query was planned; run it again", file.name);
+            return Err(replaced().within(file.name).into());
         }
         FilePlan::new(&self.source, self.adapters.as_ref(), part, file)
     }

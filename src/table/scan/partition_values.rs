@@ -5,43 +5,33 @@ use std::sync::Arc;
 use arrow::array::{AsArray, RecordBatch};
 use arrow::datatypes::{FieldRef, Fields, Schema};
 use datafusion::catalog::Session;
-use datafusion::common::{DFSchema, ScalarValue, exec_datafusion_err};
-use datafusion::datasource::listing::PartitionedFile;
+use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::error::Result;
 use datafusion::logical_expr::Expr;
 use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 
 use crate::folder::listing::files::Listed;
-use crate::folder::partitions::values::from_text;
+use crate::folder::listing::snapshot::Slot;
+use crate::folder::partitions::columns::value_of;
 
-/// A file with the values that its folders give to the partition `columns`.
-pub(crate) fn partitioned_file(columns: &Fields, listed: Listed) -> Result<PartitionedFile> {
+/// The values that the folders of a file give to the partition `columns`.
+pub(crate) fn partition_values(columns: &Fields, file: &Listed) -> Result<Vec<ScalarValue>> {
     let value = |field: &FieldRef| {
-        let (_, text) =
-            listed.partition.iter().find(|(name, _)| name == field.name()).ok_or_else(|| {
-                exec_datafusion_err!(
-                    "{} is in no folder called {}=...; move it into one",
-                    listed.object.location,
-                    field.name()
-                )
-            })?;
-        let value = from_text(text.as_deref(), field.data_type());
-        ScalarValue::try_from_array(
-            &value.map_err(|error| error.within(&listed.object.location))?,
-            0,
-        )
+        ScalarValue::try_from_array(&value_of(field, &file.object, &file.partition)?, 0)
     };
-    let values = columns.iter().map(value).collect::<Result<_>>()?;
-    Ok(PartitionedFile::new_from_meta(listed.object).with_partition_values(values))
+    columns.iter().map(value).collect()
 }
 
-/// Drops files that `filters` rule out by their folders alone, so that they are never opened.
+/// The files that `filters` do not rule out by their folders alone.
 pub(crate) fn prune_partitions(
     columns: &Fields,
     session: &dyn Session,
-    files: &mut Vec<PartitionedFile>,
+    slots: &[Arc<Slot>],
     filters: &[Expr],
-) -> Result<()> {
+) -> Result<Vec<Arc<Slot>>> {
+    let with_values =
+        |slot: &Arc<Slot>| Ok((slot.clone(), partition_values(columns, &slot.listed)?));
+    let mut files: Vec<_> = slots.iter().map(with_values).collect::<Result<_>>()?;
     let schema = Arc::new(Schema::new(columns.clone()));
     for filter in filters {
         let used = filter.column_refs();
@@ -53,9 +43,7 @@ pub(crate) fn prune_partitions(
             continue;
         }
         let column = |index: usize| {
-            ScalarValue::iter_to_array(
-                files.iter().map(|file| file.partition_values[index].clone()),
-            )
+            ScalarValue::iter_to_array(files.iter().map(|file| file.1[index].clone()))
         };
         let values = RecordBatch::try_new(
             schema.clone(),
@@ -74,5 +62,5 @@ pub(crate) fn prune_partitions(
             files.retain(|_| passed.next() == Some(Some(true)));
         }
     }
-    Ok(())
+    Ok(files.into_iter().map(|file| file.0).collect())
 }

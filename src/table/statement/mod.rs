@@ -1,11 +1,13 @@
 //! From the text of a statement to its rows, with what `SessionContext::sql` cannot be taught.
 //!
 //! `parse` and `fills` take the syntax that DataFusion would refuse or misread, `planner` wraps a session's own,
-//! and `start` spares a plain query the planning that it does not need.
+//! and `start` spares a plain query the planning that it does not need. `retry` and `start` begin
+//! again when a file is replaced under a query.
 
 mod fills;
 mod parse;
 mod planner;
+pub(super) mod retry;
 mod start;
 
 pub use parse::{parse_sql, sql};

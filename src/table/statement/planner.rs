@@ -9,6 +9,7 @@ use datafusion::common::DFSchema;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::datasource::{TableType, provider_as_source, source_as_provider};
 use datafusion::error::Result;
+use datafusion::execution::SessionState;
 use datafusion::execution::context::QueryPlanner;
 use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::utils::split_conjunction;
@@ -16,6 +17,8 @@ use datafusion::logical_expr::{Expr, Filter, LogicalPlan, TableScan};
 use datafusion::physical_expr::create_physical_expr;
 use datafusion::physical_plan::ExecutionPlan;
 
+use super::retry::{Replan, RetryExec, check_repeatable};
+use crate::table::catalog::listings::StatementStart;
 use crate::table::catalog::provider::TimepackTable;
 use crate::table::guards::is_guarded;
 use crate::table::pushdown::translate::{Expression, Translator};
@@ -43,6 +46,11 @@ impl QueryPlanner for Planner {
         session: &dyn Session,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let mut plan = lower(plan.clone())?;
+        // A statement that knows its start begins again by itself, and for single files too.
+        let may_retry = self.plans_here
+            && StatementStart::of(session).is_none()
+            && !matches!(plan, LogicalPlan::Explain(_) | LogicalPlan::Analyze(_))
+            && check_repeatable(&plan) == Some(true);
         // A join needs the guess at its rows that only a filter's own operator makes.
         if self.plans_here
             && is_guarded(session)
@@ -53,7 +61,13 @@ impl QueryPlanner for Planner {
             };
             plan = plan.transform_down(absorb).data()?;
         }
-        self.own.create_physical_plan(&plan, session).await
+        let physical = self.own.create_physical_plan(&plan, session).await?;
+        let Some(state) = session.as_any().downcast_ref::<SessionState>().filter(|_| may_retry)
+        else {
+            return Ok(physical);
+        };
+        let replan = Replan { planner: self.own.clone(), plan, state: state.clone() };
+        Ok(Arc::new(RetryExec::new(physical, Arc::new(replan))))
     }
 }
 

@@ -2,13 +2,11 @@
 
 use datafusion::error::Result;
 use datafusion::execution::TaskContext;
-use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use futures::{StreamExt, TryStreamExt};
 
-use super::sort::sort_rows;
-use super::spill::own_error;
+use super::sort::sort_in;
 use crate::Level;
-use crate::folder::compact::compactor::{Compacted, Compactor, Progress, Rows};
+use crate::folder::compact::compactor::{Compacted, Compactor, Progress};
+use crate::folder::listing::opening::Files;
 use crate::folder::location::Location;
 use crate::table::scan::stores::store_of;
 
@@ -21,11 +19,6 @@ pub async fn compact(
     progress: Progress<'_>,
 ) -> Result<Compacted> {
     let location = Location::parse(location)?;
-    let sort = |schema, rows: Rows, columns: &[usize]| {
-        let rows = Box::pin(RecordBatchStreamAdapter::new(schema, rows.err_into()));
-        let sorted = sort_rows(rows, columns, context).map_err(own_error)?;
-        Ok(sorted.map_err(own_error).boxed())
-    };
-    let store = store_of(&context.runtime_env(), &location)?;
-    Ok(Compactor { store, level, sort: &sort, progress }.run(location).await?)
+    let files = Files::uncached(store_of(&context.runtime_env(), &location)?);
+    Ok(Compactor { files, level, sort: &sort_in(context), progress }.run(location).await?)
 }

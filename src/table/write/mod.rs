@@ -3,4 +3,4 @@
 pub(crate) mod compact;
 pub(crate) mod sink;
 pub(crate) mod sort;
-mod spill;
+pub(super) mod spill;

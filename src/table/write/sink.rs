@@ -16,29 +16,26 @@ use datafusion::physical_plan::{
 use futures::{StreamExt, TryStreamExt, stream};
 use object_store::ObjectStore;
 
-use super::sort::sort_rows;
+use super::sort::{sort_in, sort_rows};
+use super::spill::own_error;
 use crate::WriteOptions;
 use crate::array::options::finds_series;
 use crate::file::pandas::without_range_index;
+use crate::folder::change::upsert::Upsert;
+use crate::folder::commit::journal::commit_parts;
+use crate::folder::commit::publish::Change;
+use crate::folder::commit::summarise::keep_up;
+use crate::folder::listing::names::new_stem;
+use crate::folder::listing::opening::Files;
 use crate::folder::location::Location;
 use crate::folder::series::head::Head;
 use crate::folder::series::inherited::inherited_series;
 use crate::folder::series::search::find_series;
-use crate::folder::write::file_names::new_stem;
 use crate::folder::write::layout::{Destination, Layout};
-use crate::folder::write::table_writer::TableWriter;
+use crate::folder::write::table_writer::{Stored, TableWriter};
+use crate::table::scan::files::cached_files;
 use crate::table::scan::statistics::ascending;
 use crate::table::scan::stores::store_of;
-
-/// What a write stored.
-pub struct Stored {
-    /// Its rows.
-    pub rows: u64,
-    /// The size of its files.
-    pub bytes: u64,
-    /// The series columns, if they were left to be found.
-    pub found_series: Option<Vec<String>>,
-}
 
 #[derive(Debug)]
 pub(crate) struct Sink {
@@ -47,8 +44,8 @@ pub(crate) struct Sink {
     pub layout: Layout,
     /// As the statement gave them.
     pub given_options: WriteOptions,
-    /// A cluster runs a write again if its executor dies. Every attempt then names its files after
-    /// `stem`, and so replaces those of the one before.
+    /// A cluster runs a write again if its executor dies. Of the attempts at one `stem`, the first to
+    /// end counts.
     pub may_be_retried: bool,
     pub stem: String,
     /// What the rows must still be sorted by.
@@ -70,7 +67,7 @@ impl Sink {
         // A query may have put its rows in any order.
         let input_schema = without_range_index(input_schema);
         let mut sink = Self::new(input_schema, location, destination, options)?;
-        if !sink.sort_columns.is_empty() {
+        if !sink.sort_columns.is_empty() && !sink.given_options.upserts {
             let wanted = ascending(&input.schema(), &sink.sort_columns);
             order = None;
             if input.equivalence_properties().ordering_satisfy(wanted.clone())? {
@@ -102,14 +99,55 @@ impl Sink {
         })
     }
 
+    fn files(&self, context: &TaskContext) -> Result<Files> {
+        let runtime = context.runtime_env();
+        Ok(cached_files(store_of(&runtime, &self.location)?, &runtime))
+    }
+
     /// Nothing becomes visible until every row is written, so a failed query leaves no file.
     async fn write(
         &self,
-        mut rows: SendableRecordBatchStream,
+        rows: SendableRecordBatchStream,
         context: &TaskContext,
     ) -> Result<Stored> {
+        let (files, destination) = (self.files(context)?, self.layout.destination.clone());
+        let is_one_file = matches!(destination, Destination::File);
+        if self.given_options.upserts && !is_one_file {
+            let (schema, options) = (self.input_schema.clone(), &self.given_options);
+            let upsert = Upsert::plan(&files, &self.location, schema, destination, options).await?;
+            let rows = rows.map_err(own_error).boxed();
+            return Ok(upsert.run(&files, &self.location, rows, &sort_in(context)).await?);
+        }
+        let (mut change, stored) = self.stage(rows, context, true).await?;
+        if let Some(file) = change.added.pop_if(|_| is_one_file) {
+            file.publish(true).await.map_err(|error| error.within(&self.location))?;
+        } else if self.may_be_retried {
+            self.commit_parts(change.publish_part(&self.stem).await?, context).await?;
+        } else {
+            change.publish().await?;
+            keep_up(&files, self.location.key(), stored.folders.len()).await;
+        }
+        Ok(stored)
+    }
+
+    /// Commits the files that hide behind `records`, unless an earlier attempt has committed its own.
+    pub async fn commit_parts(&self, records: Vec<String>, context: &TaskContext) -> Result<()> {
+        let (files, table, count) = (self.files(context)?, self.location.key(), records.len());
+        if count > 0 {
+            commit_parts(&files.store, table, &self.stem, records).await?;
+            keep_up(&files, table, count).await;
+        }
+        Ok(())
+    }
+
+    /// Writes `rows` to files that nobody sees yet.
+    pub async fn stage(
+        &self,
+        mut rows: SendableRecordBatchStream,
+        context: &TaskContext,
+        may_be_empty: bool,
+    ) -> Result<(Change, Stored)> {
         let store = store_of(&context.runtime_env(), &self.location)?;
-        let stem = self.may_be_retried.then(|| self.stem.clone());
         let (mut found_series, mut found_layout) = (None, None);
         if finds_series(&self.given_options, self.input_schema.fields()) {
             let names;
@@ -123,13 +161,13 @@ impl Sink {
             Some(layout) => (layout, &layout.order),
             None => (&self.layout, &self.sort_columns),
         };
-        let mut writer = TableWriter::start(store, &self.location, layout, stem).await?;
+        let mut writer = TableWriter::start(store, &self.location, layout).await?;
         let mut rows = sort_rows(rows, order, context)?;
         while let Some(batch) = rows.try_next().await? {
             writer = writer.write(&batch).await?;
         }
-        let (rows, bytes) = writer.commit().await?;
-        Ok(Stored { rows, bytes, found_series })
+        let (change, stored) = writer.finish(may_be_empty).await?;
+        Ok((change, Stored { found_series, ..stored }))
     }
 
     /// The series columns, and `rows` from their start.
@@ -198,11 +236,7 @@ pub async fn write_table(
 ) -> Result<Stored> {
     let location = Location::literal(location.as_ref()).map_err(|error| error.within(location))?;
     let destination = match location.is_folder() {
-        true => Destination::Folder {
-            partition_columns: partition_columns.to_vec(),
-            keeps_partition_columns: false,
-            writes_empty_file: false,
-        },
+        true => Destination::folder(partition_columns.to_vec()),
         false => Destination::File,
     };
     Sink::new(rows.schema(), location, destination, options)?.write(rows, context).await

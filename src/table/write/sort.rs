@@ -3,13 +3,15 @@
 use std::future::ready;
 use std::sync::Arc;
 
+use arrow::datatypes::SchemaRef;
 use datafusion::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::{StreamExt, TryStreamExt, stream};
 
-use super::spill::SessionScratch;
+use super::spill::{SessionScratch, own_error};
 use crate::folder::sort::sorter::Sorter;
+use crate::folder::sort::stream::Rows;
 
 /// Sorts `rows` by `columns`, spilling to disk. Equal rows keep their order, as ticks must.
 ///
@@ -38,4 +40,15 @@ pub fn sort_rows(
         Result::<_>::Ok(sorter.finish().await?.err_into().boxed())
     };
     Ok(Box::pin(RecordBatchStreamAdapter::new(schema, stream::once(sort).try_flatten())))
+}
+
+/// [`sort_rows`], for the work on a folder that knows no session.
+pub(super) fn sort_in(
+    context: &TaskContext,
+) -> impl Fn(SchemaRef, Rows, &[usize]) -> crate::Result<Rows> + Sync {
+    move |schema, rows, columns| {
+        let rows = Box::pin(RecordBatchStreamAdapter::new(schema, rows.err_into()));
+        let sorted = sort_rows(rows, columns, context).map_err(own_error)?;
+        Ok(sorted.map_err(own_error).boxed())
+    }
 }

@@ -100,7 +100,7 @@ impl ScratchFile for Spill {
 }
 
 /// Our own error if that is the cause, or else DataFusion's as one of ours.
-pub(super) fn own_error(error: DataFusionError) -> Error {
+pub(in crate::table) fn own_error(error: DataFusionError) -> Error {
     match error.find_root() {
         DataFusionError::External(cause) => {
             cause.downcast_ref::<Error>().map(|cause| Error::new(cause.kind(), cause))

@@ -14,8 +14,8 @@ ROOMS = {
     "src": "error < container < array < file < folder < table",
     "src/array": "plain < column < chunk < filter reduce < encoded extension options",
     "src/file": "pandas container < index < write read < rollup repair",
-    "src/table": "pushdown guards cloud < scan < aggregate write < series catalog < install"
-    " < cluster",
+    "src/table": "pushdown guards cloud < scan < aggregate write < series catalog < delete"
+    " statement < install < cluster",
 }
 
 BARRED = {

@@ -2,6 +2,7 @@
 
 mod aggregates;
 mod auto_series;
+mod changes;
 #[cfg(feature = "cluster")]
 mod cluster;
 mod folders;

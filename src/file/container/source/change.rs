@@ -1,5 +1,6 @@
 //! What is said of a file that changes under its reader, and when a time stamp can show that.
 
+use std::fmt::Display;
 use std::io::{self, ErrorKind};
 use std::time::{Duration, SystemTime};
 
@@ -17,12 +18,28 @@ pub(crate) fn is_settled(object: &ObjectMeta) -> bool {
     modified != SystemTime::UNIX_EPOCH && modified.elapsed().is_ok_and(|age| age > COARSEST_CLOCK)
 }
 
+const GONE: &str = "the file is gone; if its folder was being compacted, try again";
+const REPLACED: &str = "the file was replaced or changed while it was being read; try again";
+
 pub(super) fn gone() -> Error {
-    let message = "the file is gone; if its folder was being compacted, try again";
-    io::Error::new(ErrorKind::NotFound, message).into()
+    io::Error::new(ErrorKind::NotFound, GONE).into()
 }
 
-pub(super) fn replaced() -> Error {
-    let message = "the file was replaced or changed while it was being read; try again";
-    io::Error::new(ErrorKind::StaleNetworkFileHandle, message).into()
+pub(crate) fn replaced() -> Error {
+    io::Error::new(ErrorKind::StaleNetworkFileHandle, REPLACED).into()
+}
+
+/// Counts the attempts at some work that starts again when a file changes under it.
+#[derive(Debug, Default)]
+pub struct Attempts(usize);
+
+impl Attempts {
+    const MOST: usize = 25;
+
+    /// Whether to start again after `error`. Its words are all that is left of it after a cluster.
+    pub fn allow_another(&mut self, error: &dyn Display) -> bool {
+        let text = error.to_string();
+        self.0 += 1;
+        self.0 < Self::MOST && (text.contains(GONE) || text.contains(REPLACED))
+    }
 }

@@ -12,8 +12,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 use object_store::{ObjectMeta, ObjectStore};
 
-#[cfg(feature = "datafusion")]
-pub(crate) use self::change::is_settled;
+pub use self::change::Attempts;
+pub(crate) use self::change::{is_settled, replaced};
 use self::local::LocalFile;
 use self::remote::RemoteFile;
 use crate::Result;

@@ -1,5 +1,8 @@
 //! The schema of a table, from the schemas of its files.
 
+pub(crate) mod shape;
+mod widening;
+
 use std::sync::Arc;
 
 use arrow::compute::can_cast_types;
@@ -7,10 +10,10 @@ use arrow::datatypes::{Field, FieldRef, Schema, SchemaRef};
 use hashbrown::{HashMap, HashSet};
 use timepack_codecs::PAGE_LEN;
 
-use super::widening::{Stored, common_type};
+use self::widening::{Stored, common_type};
 use crate::array::column::kind::Kind;
 use crate::array::plain::key_width::wide_field;
-use crate::file::index::open_file::OpenFile;
+use crate::file::index::sketch::Sketch;
 use crate::file::pandas::{LABELS_KEY, metadata_for, without_range_index};
 use crate::{Error, Result};
 
@@ -38,10 +41,10 @@ pub(crate) fn sql_schema(schema: &SchemaRef) -> SchemaRef {
 }
 
 /// The schema under which the rows of `files` may be sorted, filtered and put together at will.
-pub(crate) fn merge(files: &[OpenFile]) -> Result<SchemaRef> {
+pub(crate) fn merge(files: &[&Sketch]) -> Result<SchemaRef> {
     let stored = without_range_index(unite(files)?);
-    let chunks: usize = files.iter().map(|file| file.root().chunks()).sum();
-    let rows: u64 = files.iter().map(|file| file.root().rows()).sum();
+    let chunks: usize = files.iter().map(|file| file.chunks).sum();
+    let rows: u64 = files.iter().map(|file| file.rows).sum();
     // Text has a dictionary in each chunk, and other types have one in each page.
     let widen = |field: &FieldRef| {
         let (own, wide) = (field.data_type(), wide_field(field));
@@ -54,17 +57,20 @@ pub(crate) fn merge(files: &[OpenFile]) -> Result<SchemaRef> {
 
 /// Every column of `files`, matched by name, in a type that holds any one of its chunks. A column
 /// that some file lacks is null there.
-pub(crate) fn unite(files: &[OpenFile]) -> Result<SchemaRef> {
-    let schemas: Vec<SchemaRef> =
-        files.iter().map(|file| sql_schema(&file.root().schema)).collect();
-    let Some(first) = schemas.first() else { return Ok(Arc::new(Schema::empty())) };
-    let first = if files.len() == 1 { first.clone() } else { without_range_index(first.clone()) };
-    if schemas.iter().all(|schema| schema.fields() == first.fields()) {
+pub(crate) fn unite(files: &[&Sketch]) -> Result<SchemaRef> {
+    let Some(own) = files.first().map(|file| &file.form.schema) else {
+        return Ok(Arc::new(Schema::empty()));
+    };
+    let first = sql_schema(own);
+    let first = if files.len() == 1 { first } else { without_range_index(first) };
+    let is_alike = |other: &SchemaRef| Arc::ptr_eq(other, own) || other.fields() == own.fields();
+    if files.iter().all(|file| is_alike(&file.form.schema)) {
         return Ok(first);
     }
+    let schemas = Vec::from_iter(files.iter().map(|file| sql_schema(&file.form.schema)));
     let (mut columns, mut positions) = (Vec::<Vec<Occurrence>>::new(), HashMap::new());
     for (schema, file) in schemas.iter().zip(files) {
-        for (field, stats) in schema.fields().iter().zip(&file.index.stats) {
+        for (field, stats) in schema.fields().iter().zip(&file.stats) {
             let position = *positions.entry(field.name()).or_insert_with(|| {
                 columns.push(Vec::new());
                 columns.len() - 1
@@ -83,7 +89,7 @@ pub(crate) fn unite(files: &[OpenFile]) -> Result<SchemaRef> {
 }
 
 struct Occurrence<'a> {
-    file: &'a OpenFile,
+    file: &'a Sketch,
     field: &'a Field,
     stored: Stored<'a>,
 }
@@ -109,13 +115,13 @@ fn merge_column(column: &[Occurrence], files: usize) -> Result<Field> {
 }
 
 /// Refuses a file, added since `table` was inferred, whose values a cast to it could change.
-pub(crate) fn check_fits(file: &OpenFile, table: &Schema) -> Result<()> {
-    if file.root().schema.fields() == table.fields() {
+pub(crate) fn check_fits(file: &Sketch, table: &Schema) -> Result<()> {
+    if file.form.schema.fields() == table.fields() {
         return Ok(());
     }
-    let schema = sql_schema(&file.root().schema);
+    let schema = sql_schema(&file.form.schema);
     let targets: HashMap<_, _> = table.fields().iter().map(|field| (field.name(), field)).collect();
-    for (field, stats) in schema.fields().iter().zip(&file.index.stats) {
+    for (field, stats) in schema.fields().iter().zip(&file.stats) {
         let stored = Stored { data_type: field.data_type(), stats };
         if let Some(target) =
             targets.get(field.name()).filter(|target| !stored.fits(target.data_type()))
