@@ -1,6 +1,7 @@
 //! The command line.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::Context;
 use clap::builder::{PathBufValueParser, PossibleValuesParser, TypedValueParser};
@@ -22,10 +23,10 @@ pub struct Arguments {
 pub enum Command {
     /// Compress CSV, JSON Lines, Parquet, Arrow or timepack files into a timepack file or folder
     #[command(
-        after_help = "Examples:\n  timepack pack meters.parquet -o meters.timepack --series meter\n  timepack pack today.csv.gz -o s3://lake/meters/ --partition-by site"
+        after_help = "Examples:\n  timepack pack meters.parquet -o meters.timepack --series meter\n  timepack pack today.csv.gz -o s3://lake/meters/ --partition-by site\n  tail -F -n +1 meters.csv | timepack pack - -o meters/ --series meter --follow"
     )]
     Pack(Pack),
-    /// Write a timepack file's rows as Arrow, Parquet, CSV or JSON Lines
+    /// Write the rows of a timepack file or folder as Arrow, Parquet, CSV or JSON Lines
     #[command(after_help = "Example:\n  timepack unpack meters.timepack -o meters.parquet")]
     Unpack(Unpack),
     /// Run SQL on timepack, Parquet and CSV files
@@ -33,7 +34,7 @@ pub enum Command {
         after_help = "Example:\n  timepack sql \"SELECT meter, max(kw) FROM 'meters.timepack' GROUP BY meter\""
     )]
     Sql(Sql),
-    /// Show a timepack file's columns, codecs and sizes
+    /// Show the columns, codecs and sizes of a timepack file or folder
     #[command(after_help = "Example:\n  timepack inspect meters.timepack")]
     Inspect(Inspect),
     /// Check every checksum, value and statistic of a file, or of a folder's files
@@ -83,6 +84,15 @@ pub struct Pack {
     /// Write into COLUMN=VALUE folders under OUT
     #[arg(long, value_name = "COLUMN,...", value_delimiter = ',')]
     pub partition_by: Vec<String>,
+    /// Into a folder: a row replaces those with the same series and time
+    #[arg(long)]
+    pub upsert: bool,
+    /// Keep reading CSV or JSON Lines from standard input into a folder, until it ends or Ctrl-C
+    #[arg(long)]
+    pub follow: bool,
+    /// With --follow, how long a row may wait before it is durable and visible
+    #[arg(long, value_name = "DURATION", default_value = "1s", requires = "follow", value_parser = humantime::parse_duration)]
+    pub flush: Duration,
     /// Store a column with loss, each value within E of the original. Repeatable
     #[arg(long, value_name = "COLUMN=E", value_parser = max_error)]
     max_error: Vec<(String, f64)>,
@@ -102,7 +112,13 @@ pub struct Pack {
 impl Pack {
     /// Whether rows are sorted or parted on their way.
     pub fn moves_rows(&self) -> bool {
-        !self.series.is_empty() || !self.partition_by.is_empty()
+        !self.series.is_empty() || !self.partition_by.is_empty() || self.upsert
+    }
+
+    /// Where only a folder would do, one that exists needs no final slash.
+    pub fn writes_folder(&self) -> bool {
+        crate::place::names_folder(&self.output)
+            || (self.upsert || self.follow) && self.output.is_dir()
     }
 
     pub fn csv_options(&self) -> CsvOptions {
@@ -112,6 +128,7 @@ impl Pack {
     pub fn options(&self) -> anyhow::Result<WriteOptions> {
         let mut options =
             WriteOptions::new().with_option("level", &self.level)?.with_series(&self.series);
+        options = options.with_option("upsert", &self.upsert.to_string())?;
         options = options.with_container(Container::of_path(&self.output).unwrap_or_default());
         options = self.time.iter().fold(options, WriteOptions::with_time);
         options = self
@@ -175,7 +192,7 @@ fn codec_help() -> String {
 
 #[derive(Args)]
 pub struct Unpack {
-    /// The timepack file; `-` is standard input
+    /// The timepack file or folder; `-` is standard input
     pub input: PathBuf,
     /// The file to write: .arrow, .parquet, .csv or .jsonl
     #[arg(short, long, value_name = "OUT", value_parser = PathBufValueParser::new().try_map(unpacked_path))]
@@ -250,7 +267,7 @@ pub enum ResultFormat {
 
 #[derive(Args)]
 pub struct Inspect {
-    /// The timepack file
+    /// The timepack file or folder
     pub file: PathBuf,
     /// Print JSON
     #[arg(long)]
@@ -274,7 +291,7 @@ pub struct Compact {
 
 #[derive(Args)]
 pub struct Compare {
-    /// Any file that `pack` reads. Of a large one, the first rows are used
+    /// Any file that `pack` reads, or a timepack folder. Of a large one, the first rows are used
     pub input: PathBuf,
     /// Also try every codec on every column
     #[arg(long)]

@@ -5,6 +5,7 @@ mod arguments;
 mod cluster;
 mod commands;
 mod csv_arguments;
+mod folder;
 mod input;
 mod messages;
 mod place;
@@ -22,7 +23,7 @@ use clap::{CommandFactory, Parser};
 use timepack_intake::internal::contain_panic;
 
 use arguments::{Arguments, Command};
-use commands::{compact, compare, inspect, pack, sql, unpack, verify};
+use commands::{compact, compare, follow, inspect, pack, sql, unpack, verify};
 use messages::{report, tell};
 
 // Decoding allocates and frees a buffer for every column of every batch.
@@ -40,6 +41,7 @@ fn main() -> ExitCode {
     // Arrow and Parquet panic on some bad input. That is caught and reported like any other error.
     panic::set_hook(Box::new(|_| {}));
     let outcome = contain_panic(|| match command {
+        Command::Pack(arguments) if arguments.follow => follow::run(&arguments),
         Command::Pack(arguments) => pack::run(&arguments),
         Command::Unpack(arguments) => unpack::run(&arguments),
         Command::Sql(arguments) => sql::run(&arguments),

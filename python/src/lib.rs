@@ -1,5 +1,6 @@
 //! The native part of the Python package. The Python modules beside it are the public API.
 
+mod append;
 mod columns;
 mod engine;
 mod errors;
@@ -21,6 +22,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 mod _timepack {
     #[pymodule_export]
     use crate::{
+        append::Appender,
         columns::{Column, encode, expression_tokens},
         errors::{DamagedError, FormatError, NeedsUpgradeError},
         labels::{forget_range_index, range_index_as_column},

@@ -16,7 +16,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
-use timepack::internal::{stored_schema, without_range_index};
+use timepack::internal::{Attempts, stored_schema, without_range_index};
 use timepack::{ReadOptions, Reader, TimepackTable};
 
 use crate::engine::Engine;
@@ -171,6 +171,22 @@ impl Table {
             .try_flatten()
             .map(arrange);
         Ok(Batches::new(schema, stored, Source::Stream(batches.boxed())))
+    }
+
+    /// The same rows all at once, from the start again if a file is replaced meanwhile.
+    fn collect(
+        &self,
+        py: Python,
+        columns: Vec<String>,
+        filters: Vec<String>,
+    ) -> PyResult<PyArrowType<Box<dyn RecordBatchReader + Send>>> {
+        let mut attempts = Attempts::default();
+        loop {
+            match self.scan(py, columns.clone(), filters.clone())?.collect(py) {
+                Err(error) if attempts.allow_another(&error) => {}
+                rows => return rows,
+            }
+        }
     }
 
     fn __datafusion_table_provider__<'py>(

@@ -7,7 +7,6 @@ use arrow::datatypes::{Schema, SchemaRef};
 use arrow_pyarrow::PyArrowType;
 use datafusion::common::internal_err;
 use datafusion::error::Result;
-use futures::TryStreamExt;
 use pyo3::prelude::*;
 use timepack::internal::{Prepared, Started, parse_sql};
 
@@ -15,9 +14,9 @@ use crate::engine::{Engine, spawn};
 
 type Rows = (SchemaRef, Vec<RecordBatch>);
 
-async fn collect(started: Started) -> Result<Rows> {
+async fn collect(mut started: Started) -> Result<Rows> {
     let planned = started.rows.schema();
-    let batches: Vec<RecordBatch> = started.rows.try_collect().await?;
+    let batches = started.all_rows().await?;
     let schema = batches.first().map_or(planned, RecordBatch::schema);
     // The stream that carries them to Python states its types only once.
     let types = || schema.fields().iter().map(|field| field.data_type());

@@ -7,6 +7,7 @@
 Importing the package registers the Arrow extension type ``timepack.chunk``.
 """
 
+from ._append import Appender
 from ._chunks import ChunkArray, ChunkType, decode, encode, take
 from ._dataset import dataset
 from ._polars import scan_polars
@@ -18,6 +19,7 @@ __version__: str = VERSION
 del VERSION
 
 __all__ = [
+    "Appender",
     "ChunkArray",
     "ChunkType",
     "DamagedError",

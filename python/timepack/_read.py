@@ -16,9 +16,10 @@ def open_table(path: PathLike) -> _timepack.Table:
     return _timepack.Table(to_location(path, may_be_glob=True))
 
 
-def _scan(
+def _open(
     path: PathLike, columns: Sequence[str] | None, filter: str | None, use_pandas_metadata: bool
-) -> _timepack.Batches:
+) -> tuple[_timepack.File | _timepack.Table, list[str] | None]:
+    """What to read, and which columns of it."""
     if not isinstance(filter, str | None):
         raise TypeError('the filter must be SQL text, such as "cpu > 90"')
     is_plain = filter is None and os.path.isfile(path)
@@ -26,9 +27,11 @@ def _scan(
     names = None if columns is None else as_names(columns)
     if names is not None and use_pandas_metadata:
         names += [name for name in index_columns(source.schema) if name not in names]
-    if isinstance(source, _timepack.File):
-        return source.read(names)
-    return source.scan(source.schema.names if names is None else names, as_names(filter))
+    return source, names
+
+
+def _or_all(names: list[str] | None, table: _timepack.Table) -> list[str]:
+    return table.schema.names if names is None else names
 
 
 def read_table(
@@ -45,7 +48,10 @@ def read_table(
         filter: An SQL condition, which may test any column. Only pages that may match are read.
         use_pandas_metadata: Adds to ``columns`` those that hold the index of a pandas frame.
     """
-    return _scan(path, columns, filter, use_pandas_metadata).collect().read_all()
+    source, names = _open(path, columns, filter, use_pandas_metadata)
+    if isinstance(source, _timepack.File):
+        return source.read(names).collect().read_all()
+    return source.collect(_or_all(names, source), as_names(filter)).read_all()
 
 
 def read_batches(
@@ -56,7 +62,11 @@ def read_batches(
     use_pandas_metadata: bool = False,
 ) -> pa.RecordBatchReader:
     """As :func:`read_table`, but a batch at a time, for tables larger than memory."""
-    batches = _scan(path, columns, filter, use_pandas_metadata)
+    source, names = _open(path, columns, filter, use_pandas_metadata)
+    if isinstance(source, _timepack.File):
+        batches = source.read(names)
+    else:
+        batches = source.scan(_or_all(names, source), as_names(filter))
     return pa.RecordBatchReader.from_batches(batches.schema, batches)
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from types import TracebackType
 from typing import Any
@@ -40,6 +40,30 @@ def _layout_free(data_type: pa.DataType) -> pa.DataType:
     return pa.binary() if data_type in (pa.large_binary(), pa.binary_view()) else data_type
 
 
+def _conform(batch: pa.RecordBatch, schema: pa.Schema) -> pa.RecordBatch:
+    if batch.schema.equals(schema):
+        return batch
+    found, wanted = (
+        [(field.name, _layout_free(field.type)) for field in fields]
+        for fields in (batch.schema, schema)
+    )
+    if found != wanted:
+        found_text, wanted_text = (
+            ", ".join(f"{name}: {kind}" for name, kind in fields) for fields in (found, wanted)
+        )
+        raise ValueError(f"the data has ({found_text}), but the writer has ({wanted_text})")
+    return batch.cast(schema)
+
+
+def conformed_batches(data: Any, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
+    """The rows of `data` with the columns of `schema`, in batches of a bounded length."""
+    # A frame, unlike Arrow data, may be changed in place once it is written.
+    for batch in _open_stream(data.copy() if is_frame(data) else data, schema):
+        batch = _conform(batch, schema)
+        for start in range(0, batch.num_rows, _BATCH_ROWS):
+            yield batch.slice(start, _BATCH_ROWS)
+
+
 class Writer:
     """Writes a table in parts, to a file that appears only once the writer is closed.
 
@@ -57,6 +81,7 @@ class Writer:
         max_error: Stores these columns with loss, each value within its bound of the original.
         partition_by: Writes into ``column=value`` folders under ``path``.
         container: ``"arrow"`` or ``"parquet"``, where the name of the file does not say.
+        upsert: In a folder, each row replaces those that have its series and time.
     """
 
     # A pandas range in the schema labels one table's rows in order, and parts may be any rows.
@@ -74,6 +99,7 @@ class Writer:
         max_error: Mapping[str, float] | None = None,
         partition_by: str | Sequence[str] | None = None,
         container: str | None = None,
+        upsert: bool = False,
     ) -> None:
         location, folders = to_location(path, may_be_glob=False), as_names(partition_by)
         # `pathlib` drops a final slash.
@@ -89,9 +115,10 @@ class Writer:
             series=series,
             max_error=max_error,
             container=container,
+            upsert=bool(upsert),
         )
         self._schema = pa.schema(schema)
-        keeps_range = self._keeps_range_index and not (folders or options.series)
+        keeps_range = self._keeps_range_index and not (folders or options.series or upsert)
         stored = self._schema if keeps_range else _timepack.forget_range_index(self._schema)
         self._native = _timepack.Writer(location, stored, folders, options)
         self._is_closed = False
@@ -103,28 +130,11 @@ class Writer:
         After an exception the writer cannot be closed, because rows would be missing.
         """
         try:
-            # A frame, unlike Arrow data, may be changed in place once this returns.
-            for batch in _open_stream(data.copy() if is_frame(data) else data, self._schema):
-                batch = self._conform(batch)
-                for start in range(0, batch.num_rows, _BATCH_ROWS):
-                    self._native.write(batch.slice(start, _BATCH_ROWS))
+            for batch in conformed_batches(data, self._schema):
+                self._native.write(batch)
         except BaseException:
             self._native.abort()
             raise
-
-    def _conform(self, batch: pa.RecordBatch) -> pa.RecordBatch:
-        if batch.schema.equals(self._schema):
-            return batch
-        found, wanted = (
-            [(field.name, _layout_free(field.type)) for field in schema]
-            for schema in (batch.schema, self._schema)
-        )
-        if found != wanted:
-            found_text, wanted_text = (
-                ", ".join(f"{name}: {kind}" for name, kind in fields) for fields in (found, wanted)
-            )
-            raise ValueError(f"the data has ({found_text}), but the writer has ({wanted_text})")
-        return batch.cast(self._schema)
 
     def close(self) -> None:
         """Completes the file and puts it in place."""
@@ -158,7 +168,7 @@ def write_table(data: Any, path: PathLike, **options: Any) -> None:
 
     ``path`` and the options are those of :class:`Writer`.
     """
-    if isinstance(data, pa.Table) and (options.get("series") or options.get("partition_by")):
+    if isinstance(data, pa.Table) and any(map(options.get, ("series", "partition_by", "upsert"))):
         data = with_labels_as_column(data)
     batches = _open_stream(data)
     with _TableWriter(path, batches.schema, **options) as writer:

@@ -302,3 +302,24 @@ def test_a_partitioned_write_does_not_hold_its_output_in_memory(lake):
     process.wait()
     (lake.folder / "noise.arrow").unlink()
     assert peaks[0] < partitions * megabytes
+
+
+def test_a_table_lives_in_a_bucket(lake):
+    def feed(text, *flags):
+        command = [os.environ["TIMEPACK"], "pack", "-", "-o", "s3://lake/live/", *flags]
+        command += ["--series", "site", "--time", "n", "--partition-by", "site"]
+        subprocess.run(
+            command, input=f"site,n,kw\n{text}", text=True, env=lake.environment, check=True
+        )
+
+    feed("".join(f"s{n % 20},{n},1\n" for n in range(60)), "--follow")
+    feed("s1,1,5\ns2,2,1\ns3,99,7\n", "--upsert")
+    assert lake.query("DELETE FROM 's3://lake/live/' WHERE n < 1 OR site = 's19'") == ["4"]
+    assert lake.query("SELECT count(*), sum(kw) FROM 's3://lake/live/'") == ["57,67"]
+    notes = [key for key in lake.keys("live/") if "/." in key or "0-change" in key]
+    assert notes == ["live/.timepack-summary"]
+
+    assert lake.query("SELECT kw FROM 's3://lake/live/' WHERE n = 99") == ["7"]
+    assert len(lake.requests) < 10, lake.requests
+    lake.run("unpack", "s3://lake/live/", "-o", "live.parquet")
+    assert pq.read_metadata(lake.folder / "live.parquet").num_rows == 57

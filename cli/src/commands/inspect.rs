@@ -2,29 +2,53 @@
 
 use std::io::{self, Write};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use comfy_table::{CellAlignment, Table, presets};
 use serde_json::{Value, json};
-use timepack::internal::{Outline, outline};
+use timepack::internal::{FolderReader, Outline, outline};
 use timepack::{ColumnInfo, FileInfo};
 
 use crate::arguments::Inspect;
 use crate::place::open_reader;
-use crate::{stores, units};
+use crate::{folder, stores, units};
 
 const SPARKLINE_POINTS: usize = 16;
 const LONGEST_BOUND: usize = 24;
 
 pub fn run(arguments: &Inspect) -> Result<()> {
-    let (info, outlines) = stores::runtime()?.block_on(async {
-        let reader = open_reader(&arguments.file).await?;
-        anyhow::Ok((reader.info().await?, outline(&reader, SPARKLINE_POINTS).await?))
-    })?;
-    let text = match arguments.json {
-        true => serde_json::to_string_pretty(&to_json(&info, &outlines))?,
-        false => format!("{}: {}", arguments.file.display(), to_text(&info, &outlines)),
+    let path = &arguments.file;
+    let text = match folder::is_folder(path) {
+        true => folder::read(path, async |folder| describe_folder(arguments, folder).await)?
+            .with_context(|| format!("no timepack file is in {}", path.display()))?,
+        false => stores::runtime()?.block_on(describe_file(arguments))?,
     };
     Ok(writeln!(io::stdout(), "{text}")?)
+}
+
+async fn describe_file(arguments: &Inspect) -> Result<String> {
+    let reader = open_reader(&arguments.file).await?;
+    let (info, outlines) = (reader.info().await?, outline(&reader, SPARKLINE_POINTS).await?);
+    Ok(match arguments.json {
+        true => serde_json::to_string_pretty(&to_json(&info, &outlines))?,
+        false => format!("{}: {}", arguments.file.display(), to_text(&info, &outlines)),
+    })
+}
+
+async fn describe_folder(arguments: &Inspect, folder: &FolderReader) -> Result<String> {
+    let ((info, outlines), files) = (folder.describe(SPARKLINE_POINTS).await?, folder.file_count());
+    let partitions =
+        Vec::from_iter(folder.partition_fields().iter().map(|field| field.name().as_str()));
+    if arguments.json {
+        let mut report = to_json(&info, &outlines);
+        (report["files"], report["partition_by"]) = (files.into(), partitions.into());
+        return Ok(serde_json::to_string_pretty(&report)?);
+    }
+    let partitions = match partitions.is_empty() {
+        true => String::new(),
+        false => format!(" partitioned by {}", partitions.join(" and ")),
+    };
+    let (name, plural) = (arguments.file.display(), if files == 1 { "" } else { "s" });
+    Ok(format!("{name}: {files} file{plural}{partitions}, {}", to_text(&info, &outlines)))
 }
 
 fn names<'a>(info: &'a FileInfo, columns: &[usize]) -> Vec<&'a str> {

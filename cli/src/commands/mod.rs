@@ -3,6 +3,7 @@
 mod advice;
 pub mod compact;
 pub mod compare;
+pub mod follow;
 pub mod inspect;
 pub mod pack;
 pub mod sql;

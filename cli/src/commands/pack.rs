@@ -3,21 +3,22 @@
 use anyhow::{Context, Result, ensure};
 use arrow::array::RecordBatch;
 use futures::StreamExt;
-use timepack::internal::{finds_series, sort_columns, sort_rows, write_table};
+use timepack::internal::{Stored, finds_series, sort_columns, sort_rows, write_table};
 use timepack::{WriteOptions, Writer, Written};
 
 use super::advice::{advise, describe_series, series_columns};
 use crate::arguments::Pack;
 use crate::input::{self, into_stream, read_with_progress};
 use crate::messages::tell;
-use crate::place::{NewFile, check_may_write, names_folder};
+use crate::place::{NewFile, check_may_write};
 use crate::{progress, stores, units};
 use timepack_intake::internal::{Inputs, Text, contain_panic};
 
 pub fn run(arguments: &Pack) -> Result<()> {
-    let is_folder = names_folder(&arguments.output);
+    let is_folder = arguments.writes_folder();
     if !is_folder {
         ensure!(arguments.partition_by.is_empty(), "--partition-by needs a folder; end OUT with /");
+        ensure!(!arguments.upsert, "--upsert needs a folder; end OUT with /");
         check_may_write(&arguments.output, arguments.force)?;
     }
     let mut options = arguments.options()?;
@@ -34,7 +35,18 @@ pub fn run(arguments: &Pack) -> Result<()> {
         options = options.with_series(names);
     }
     let job = Job { arguments, inputs: &inputs, options: &options };
-    let (rows, bytes) = if is_folder { job.add_to_folder() } else { job.write_file() }?;
+    let (rows, bytes) = match is_folder.then(|| job.add_to_folder()).transpose()? {
+        Some(stored) if arguments.upsert => {
+            let (rows, replaced) = (units::rows(stored.rows), units::rows(stored.replaced));
+            tell(format_args!(
+                "{}: {rows} new or changed, in place of {replaced}",
+                job.output_name()
+            ));
+            return Ok(());
+        }
+        Some(stored) => (stored.rows, stored.bytes),
+        None => job.write_file()?,
+    };
     tell(format_args!(
         "{}: {}, {}, {:.1}% of the input",
         job.output_name(),
@@ -63,8 +75,7 @@ impl Job<'_> {
         self.arguments.output.display().to_string()
     }
 
-    /// Returns the rows and bytes written.
-    fn add_to_folder(&self) -> Result<(u64, u64)> {
+    fn add_to_folder(&self) -> Result<Stored> {
         let (schema, partition_by) = (&self.inputs.schema, &self.arguments.partition_by);
         for name in partition_by {
             ensure!(schema.index_of(name).is_ok(), "--partition-by: no column is called {name:?}");
@@ -80,7 +91,7 @@ impl Job<'_> {
         if let Some(names) = &stored.found_series {
             tell(format_args!("{}", describe_series(names)));
         }
-        Ok((stored.rows, stored.bytes))
+        Ok(stored)
     }
 
     /// Returns the rows and bytes written.

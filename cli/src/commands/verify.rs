@@ -8,14 +8,15 @@ use timepack::AsyncReader;
 use timepack::internal::{Location, files_under, open_object, verify_with_progress};
 
 use crate::arguments::Verify;
+use crate::folder::is_folder;
 use crate::messages::report;
-use crate::place::{names_folder, open_reader};
+use crate::place::open_reader;
 use crate::{progress, stores, units};
 use timepack_intake::internal::contain_panic;
 
 pub fn run(arguments: &Verify) -> Result<()> {
     let path = &arguments.path;
-    if !(path.is_dir() || Location::is_url(path) && names_folder(path)) {
+    if !is_folder(path) {
         return Ok(writeln!(io::stdout(), "{}", verify(path, open_reader(path))?)?);
     }
     let folder = Location::literal(path)?;

@@ -12,6 +12,7 @@ mod golden;
 mod guards;
 mod inputs;
 mod kills;
+mod live;
 mod pack;
 mod parquet_container;
 mod run;

@@ -13,6 +13,7 @@ use serde_json::{Value, json};
 use timepack::{Level, WriteOptions};
 
 use crate::arguments::Compare;
+use crate::folder::{copy_to_file, is_folder};
 use crate::input;
 use crate::messages::tell;
 use crate::place::NewFile;
@@ -27,9 +28,12 @@ const MOST_ROWS_BY_COLUMN: usize = 1 << 16;
 const BAR_WIDTH: usize = 24;
 
 pub fn run(arguments: &Compare) -> Result<()> {
-    let (sample, is_whole) =
-        input::open(std::slice::from_ref(&arguments.input), &arguments.csv.options())?
-            .sample(MOST_ROWS, MOST_BYTES)?;
+    let source = arguments.input.as_path();
+    let gathered = is_folder(source).then(|| copy_to_file(source, MOST_ROWS as u64 + 1));
+    let gathered = gathered.transpose()?.flatten();
+    let inputs =
+        input::open(&[gathered.as_deref().unwrap_or(source).into()], &arguments.csv.options())?;
+    let (sample, is_whole) = inputs.sample(MOST_ROWS, MOST_BYTES)?;
     ensure!(
         sample.num_rows() > 0 && sample.num_columns() > 0,
         "{} has no rows to compare on",

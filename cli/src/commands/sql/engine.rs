@@ -58,16 +58,18 @@ impl Engine {
     async fn run_statement(&self, statement: Statement) -> Result<()> {
         let mut elapsed = Duration::ZERO;
         let start = async { Prepared::new(&self.session, statement).await?.start().await };
-        let mut rows = timed(&mut elapsed, start).await?.rows;
-        let schema = rows.schema();
+        let mut started = timed(&mut elapsed, start).await?;
+        let schema = started.rows.schema();
         // Nothing is printed for a statement that fails before its first rows.
-        let mut next = timed(&mut elapsed, rows.try_next()).await?;
+        let mut batches = match self.arguments.format {
+            ResultFormat::Table => timed(&mut elapsed, started.all_rows()).await?,
+            _ => Vec::from_iter(timed(&mut elapsed, started.first_rows()).await?),
+        };
         let mut out = BufWriter::new(io::stdout());
         match self.arguments.format {
             _ if schema.fields().is_empty() => {}
             ResultFormat::Table => {
-                let mut batches = vec![next.unwrap_or_else(|| RecordBatch::new_empty(schema))];
-                batches.extend(timed(&mut elapsed, rows.try_collect::<Vec<_>>()).await?);
+                batches.resize(batches.len().max(1), RecordBatch::new_empty(schema));
                 writeln!(
                     out,
                     "{}",
@@ -88,9 +90,9 @@ impl Engine {
                     &schema,
                     out,
                 )?;
-                while let Some(batch) = next {
+                while let Some(batch) = batches.pop() {
                     output.write(&batch)?;
-                    next = timed(&mut elapsed, rows.try_next()).await?;
+                    batches.extend(timed(&mut elapsed, started.rows.try_next()).await?);
                 }
                 output.finish()?;
             }

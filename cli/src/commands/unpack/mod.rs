@@ -17,6 +17,7 @@ use timepack::internal::{Dictionaries, recast, salvage, wide_type};
 use timepack::{ReadOptions, Reader};
 
 use crate::arguments::{RowFormat, Unpack};
+use crate::folder::{copy_to_file, is_folder};
 use crate::input;
 use crate::messages::tell;
 use crate::place::{NewFile, check_may_write};
@@ -27,7 +28,9 @@ use timepack_intake::internal::{Seekable, contain_panic};
 pub fn run(arguments: &Unpack) -> Result<()> {
     let (path, format) = &arguments.output;
     check_may_write(path, arguments.force)?;
-    let input = input::open_file(&arguments.input)?;
+    let source = arguments.input.as_path();
+    let gathered = is_folder(source).then(|| gather(arguments)).transpose()?;
+    let input = input::open_file(gathered.as_deref().unwrap_or(source))?;
     let salvaged = arguments.salvage.then(|| salvage_to_file(&input, arguments)).transpose()?;
     let reader = Reader::open(salvaged.as_deref().unwrap_or(&input.path))?;
     let write = || {
@@ -45,6 +48,16 @@ pub fn run(arguments: &Unpack) -> Result<()> {
         file.publish(arguments.force)
     };
     contain_panic(write).with_context(|| format!("cannot write {}", path.display()))
+}
+
+fn gather(arguments: &Unpack) -> Result<TempPath> {
+    let name = arguments.input.display();
+    ensure!(
+        !arguments.salvage,
+        "--salvage takes one file; `timepack verify {name}` finds the damaged ones"
+    );
+    copy_to_file(&arguments.input, u64::MAX)?
+        .with_context(|| format!("no timepack file is in {name}"))
 }
 
 /// A sound file of what is intact in `input`. The rest is listed.
