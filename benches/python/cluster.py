@@ -106,6 +106,8 @@ def main(binary: str, fleet: str, scratch: Path) -> None:
             (folder / f"{number:046}.timepack").hardlink_to(file)
         # The index of a file that has only just changed is not cached.
         time.sleep(2)
+        # The files are too large to be merged, so this only writes the summary.
+        run([binary, "compact", folder])
         rows.append([str(count), count * file.stat().st_size / 1e12, *plan(binary, folder)])
     print_table("Planning", ["files", "TB", "open s", "query s", "scheduler MiB"], rows)
 

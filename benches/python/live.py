@@ -13,9 +13,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from harness import check, print_table, run, times_of
-
 import timepack
+from harness import check, print_table, run, times_of
 
 FLUSHES = 3_000
 

@@ -5,7 +5,6 @@ import threading
 import pandas as pd
 import pyarrow as pa
 import pytest
-
 import timepack
 
 SCHEMA = pa.schema([("meter", pa.string()), ("ts", pa.timestamp("s")), ("kw", pa.float64())])

@@ -9,7 +9,7 @@ use futures::channel::mpsc;
 use futures::{SinkExt, StreamExt, TryStreamExt, stream};
 
 use super::chunks::Losses;
-use super::keys::{NewRows, Tolerance};
+use super::keys::{NewRows, Tolerance, rounded_key};
 use super::rewrite::commit;
 use crate::array::options::finds_series;
 use crate::array::plain::dictionaries::join;
@@ -33,17 +33,21 @@ pub(crate) struct Upsert {
     schema: SchemaRef,
     layout: Layout,
     key: Vec<usize>,
+    /// The time column, if there are no series.
+    lone_time: Option<String>,
     tolerances: Vec<Tolerance>,
 }
 
-/// Whether no column but the time could tell one series from another.
-fn is_one_series(schema: &Schema, time: usize) -> bool {
+/// Refuses a table with no series in which some column besides the `time` could tell series apart.
+fn check_one_series(schema: &Schema, time: &str) -> Result<()> {
     let is_measure = |own: &DataType| own.is_floating() || own.is_null();
-    schema
-        .fields()
-        .iter()
-        .enumerate()
-        .all(|(at, field)| at == time || is_measure(field.data_type()))
+    match schema.fields().iter().all(|field| field.name() == time || is_measure(field.data_type()))
+    {
+        true => Ok(()),
+        false => Err(Error::invalid(
+            "an upsert needs the series columns; name them, or name the time column as the series if there is only one",
+        )),
+    }
 }
 
 impl Upsert {
@@ -66,13 +70,8 @@ impl Upsert {
                 "an upsert needs a time column, and none is a timestamp; name it",
             ));
         };
-        if plan.series.is_empty()
-            && !is_one_series(&layout.file_schema, time_in(&layout, &schema, time))
-        {
-            return Err(Error::invalid(
-                "an upsert needs the series columns; name them, or name the time column as the series if there is only one",
-            ));
-        }
+        let lone_time = plan.series.is_empty().then(|| schema.field(time).name().clone());
+        lone_time.iter().try_for_each(|time| check_one_series(&layout.file_schema, time))?;
         let own = plan.order();
         let in_folders =
             layout.partition_columns.iter().filter(|column| !are_named || own.contains(column));
@@ -81,15 +80,12 @@ impl Upsert {
         let mut tolerances = vec![None; plan.columns.len()];
         for &(column, bound) in &plan.max_errors {
             if key.contains(&column) {
-                let name = schema.field(column).name();
-                return Err(Error::invalid(format_args!(
-                    "an upsert finds rows by {name:?}, which so cannot have a maximum error"
-                )));
+                return Err(rounded_key(schema.field(column).name()));
             }
             tolerances[column] =
                 plan.columns[column].numbers.max_error.map(|stored| (bound, stored));
         }
-        Ok(Self { schema, layout, key, tolerances })
+        Ok(Self { schema, layout, key, lone_time, tolerances })
     }
 
     /// A column of plain text in `rows` may come as a dictionary.
@@ -121,6 +117,11 @@ impl Upsert {
         sorted: Rows,
         sort: Sort<'_>,
     ) -> Result<Stored> {
+        if let Some(time) = &self.lone_time {
+            held.live
+                .iter()
+                .try_for_each(|file| check_one_series(&file.sketch.form.schema, time))?;
+        }
         let (sender, wanted) = mpsc::channel(0);
         let order = if self.layout.order == self.key { &[][..] } else { &self.layout.order };
         let wanted = sort(self.schema.clone(), wanted.map(Ok).boxed(), order)?;
@@ -176,11 +177,6 @@ impl Upsert {
         }
         Ok(losses)
     }
-}
-
-/// Where the files have the `time` of the input; past their end if it names folders.
-fn time_in(layout: &Layout, input: &Schema, time: usize) -> usize {
-    layout.file_schema.index_of(input.field(time).name()).unwrap_or(usize::MAX)
 }
 
 fn join_batches(schema: &SchemaRef, batches: &[RecordBatch]) -> Result<RecordBatch> {

@@ -17,7 +17,7 @@ use crate::folder::commit::held::Held;
 use crate::folder::commit::journal::within;
 use crate::folder::commit::summarise::{keep_up, summarise};
 use crate::folder::listing::files::{not_found, settle_glob, single_file, walk};
-use crate::folder::listing::names::{new_stem, successor_name};
+use crate::folder::listing::names::{merged_name, new_stem};
 use crate::folder::listing::opening::Files;
 use crate::folder::listing::scope::Scope;
 use crate::folder::listing::snapshot::{Known, sketches};
@@ -95,7 +95,7 @@ impl Compactor<'_> {
         let Some(claim) = claims.on_table_within(table, WAIT / 5).await? else { return Ok(()) };
         let choose =
             |files: &[Known], schema: Option<&Schema>| match folders.contains(&files[0].folder()) {
-                true => group(&due(files), schema, false),
+                true => due(files, schema),
                 false => Vec::new(),
             };
         let work = async {
@@ -177,7 +177,7 @@ impl Compactor<'_> {
             (self.sort)(schema.clone(), read_rows(&self.files, members, schema.clone()), &order)?;
 
         let (store, last) = (self.files.store.clone(), &members[members.len() - 1]);
-        let key = within(&last.folder(), &successor_name(last.name(), stem, 1, root.container))?;
+        let key = within(&last.folder(), &merged_name(last.name(), stem, root.container))?;
         let model =
             most_private(store.as_ref(), members.iter().map(|member| &member.object().location));
         let shape = Shape::new(&root.schema, schema.clone());

@@ -1,5 +1,8 @@
 //! Which files an appender merges as it goes: few files remain, and a row is rewritten few times.
 
+use arrow::datatypes::Schema;
+
+use super::groups::group;
 use crate::folder::listing::names::is_generated;
 use crate::folder::listing::snapshot::Known;
 
@@ -13,18 +16,26 @@ const TINY_VALUES: u64 = 1 << 18;
 /// Larger files are left to a compaction, so that a merge ends within seconds.
 const MOST_VALUES: u64 = 1 << 25;
 
-/// The newest of one folder's `files`, which are in name order, that are due. Files that someone has
-/// put there by name are left as they are.
-pub(super) fn due(files: &[Known]) -> Vec<Known> {
-    let values = |file: &Known| file.sketch.rows.saturating_mul(file.sketch.stats.len() as u64);
-    let own = files.iter().rev().filter(|file| is_generated(file.name()));
-    let small = Vec::from_iter(own.take_while(|file| values(file) < MOST_VALUES));
-    let (mut later, mut count) = (0, 0);
-    for (at, file) in small.iter().enumerate() {
+fn values(file: &Known) -> u64 {
+    file.sketch.rows.saturating_mul(file.sketch.stats.len() as u64)
+}
+
+/// The sets of one folder's `files`, which are in name order, that are due to be merged. Files that
+/// someone has put there by name are left as they are.
+pub(super) fn due(files: &[Known], table: Option<&Schema>) -> Vec<Vec<Known>> {
+    let last_large = files.iter().rposition(|file| values(file) >= MOST_VALUES);
+    let small = files[last_large.map_or(0, |large| large + 1)..].iter();
+    let own = Vec::from_iter(small.filter(|file| is_generated(file.name())).cloned());
+    group(&own, table, false).into_iter().map(newest_due).filter(|due| due.len() > 1).collect()
+}
+
+fn newest_due(mut files: Vec<Known>) -> Vec<Known> {
+    let (mut later, mut first) = (0u64, files.len());
+    for (at, file) in files.iter().enumerate().rev() {
         if values(file) < TINY_VALUES || GROWTH * values(file) <= later {
-            count = at + 1;
+            first = at;
         }
         later += values(file);
     }
-    small[..count].iter().rev().map(|&file| file.clone()).collect()
+    files.split_off(first)
 }

@@ -77,7 +77,8 @@ pub(super) fn is_merged(name: &str) -> bool {
 }
 
 pub(super) fn is_record(name: &str) -> bool {
-    name.starts_with(RECORD_PREFIX) && split(name).is_some_and(|parts| parts.0 == RECORD_PREFIX)
+    name.starts_with(RECORD_PREFIX)
+        && stem_of(name).is_some_and(|stem| name == record_name(stem, is_merged(name)))
 }
 
 pub(crate) fn record_name(stem: &str, removes_files: bool) -> String {
@@ -91,6 +92,15 @@ pub(crate) fn successor_name(old: &str, stem: &str, number: usize, container: Co
     let place = earlier.filter(|_| is_merged(old)).unwrap_or_else(|| without_endings(old));
     let place = &place[..place.floor_char_boundary(LONGEST_PLACE)];
     format!("{place}-{stem}-{number:05}{MERGED_MARK}.{}", container.extension())
+}
+
+/// The name of the file that merges `last` with some before it. A name that a user chose speaks of
+/// that one file's rows, and is not kept.
+pub(crate) fn merged_name(last: &str, stem: &str, container: Container) -> String {
+    match is_generated(last) {
+        true => successor_name(last, stem, 1, container),
+        false => format!("{stem}{MERGED_MARK}.{}", container.extension()),
+    }
 }
 
 #[cfg(test)]

@@ -32,7 +32,7 @@ fn series_of(root: &Root, schema: &Schema) -> Option<Vec<String>> {
     (!names.is_empty() && names.iter().all(|name| schema.index_of(name).is_ok())).then_some(names)
 }
 
-/// `options`, with the series and time of the folder's newest file where they name none.
+/// `options`, with the folder's series and time where they name none: those of its newest file that has series.
 pub(crate) async fn inherit(
     files: &Files,
     folder: &Location,
@@ -41,7 +41,8 @@ pub(crate) async fn inherit(
 ) -> Result<WriteOptions> {
     if options.series.is_empty() || options.time.is_none() {
         let live = Snapshot::live_files(files, folder).await?;
-        let Some(newest) = live.last().map(|file| &file.sketch.form) else { return Ok(options) };
+        let newest = live.iter().rfind(|file| !file.sketch.form.series.is_empty()).or(live.last());
+        let Some(newest) = newest.map(|file| &file.sketch.form) else { return Ok(options) };
         if options.series.is_empty() {
             options.series = series_of(newest, schema).unwrap_or_default();
         }

@@ -113,6 +113,7 @@ async fn what_could_lose_rows_is_refused() {
     add(&session, &row, "").await;
     for (query, target, options, reason) in [
         (&*row, T, "", "needs the series"),
+        ("SELECT to_timestamp_seconds(1) AS ts, 2.0 AS kw", T, "", "needs the series"),
         (&row, T, ", series 'auto'", "needs the series"),
         (&row, T, ", series 'meter', max_error 'ts=5'", "maximum error"),
         (&row, "'mem://test/x.timepack'", ", series 'meter'", "only a folder"),
