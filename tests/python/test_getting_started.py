@@ -18,5 +18,4 @@ def test_they_run_in_order(tmp_path):
     )
     assert re.search(r"north\W+400000\W+south\W+600000", printed)
     assert re.search(r"11200\W+2026-01-02T00:00:00\W+0.0", printed)
-    assert re.search(r"11200\W+2026-01-02T00:00:00\W+0.0", printed)
     assert pq.read_metadata(tmp_path / "meters.parquet").num_rows == 1_000_000

@@ -61,11 +61,6 @@ impl TableProviderFactory for ExternalTables {
         {
             table.write_options = table.write_options.without_series();
         }
-        // An upsert finds the folder's series itself, and then keeps them within each partition.
-        if table.write_options.upserts && !command.options.keys().any(|key| key.ends_with("series"))
-        {
-            table.write_options = table.write_options.without_series();
-        }
         sort_columns(&table.write_options, table.schema().fields())?;
         table.definition = command.definition.clone();
         table.column_defaults = command.column_defaults.clone();

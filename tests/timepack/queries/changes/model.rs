@@ -14,7 +14,6 @@ use super::T;
 use super::mortal_store::MortalStore;
 use crate::session::Session;
 use crate::tables::Random;
-use crate::tables::Random;
 
 /// Site, meter, time and value.
 type Row = [u64; 4];
