@@ -1,18 +1,22 @@
 //! Files of rows, recognised by their content and readable more than once.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{BufReader, Read};
 use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use arrow::array::{RecordBatch, RecordBatchOptions, RecordBatchReader};
+use arrow::array::{RecordBatch, RecordBatchOptions, RecordBatchReader, UInt32Array};
+use arrow::compute::take;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use arrow::ipc::reader::{FileReader, StreamReader};
 use timepack::internal::{RangeIndex, join_widening, recast, wide_type, without_range_index};
 use timepack::{ErrorKind, ReadOptions, Reader};
 
 use crate::batches::{BATCH_ROWS, Batches, Text, contain_panic, or_error};
+use crate::bundles::partitions::{Partition, find_partitions};
+use crate::bundles::unbundle;
 use crate::csv::{Csv, CsvOptions};
 use crate::listener::Listener;
 use crate::parquet;
@@ -20,7 +24,8 @@ use crate::seekable::Seekable;
 
 enum Format {
     Timepack(Reader),
-    Parquet,
+    /// With the INT96 columns that are read as microseconds.
+    Parquet(BTreeSet<String>),
     ArrowFile,
     ArrowStream,
     Csv(Csv),
@@ -44,7 +49,7 @@ impl Format {
             .unwrap_or_default();
         let if_plain = match head.as_slice() {
             [b'A', b'R', b'R', b'O', b'W', b'1', ..] => Some(Self::ArrowFile),
-            [b'P', b'A', b'R', b'1', ..] => Some(Self::Parquet),
+            [b'P', b'A', b'R', b'1', ..] => Some(Self::Parquet(BTreeSet::new())),
             _ => None,
         };
         if if_plain.is_some() || extension == timepack::FILE_EXTENSION {
@@ -56,7 +61,7 @@ impl Format {
             };
         }
         Ok(match (head.as_slice(), extension) {
-            (_, "parquet") => Some(Self::Parquet),
+            (_, "parquet") => Some(Self::Parquet(BTreeSet::new())),
             ([0xff, 0xff, 0xff, 0xff, ..], _) | (_, "arrow" | "arrows") => Some(Self::ArrowStream),
             _ => None,
         })
@@ -68,7 +73,7 @@ impl Input {
     fn rows(&self) -> Option<u64> {
         match &self.format {
             Format::Timepack(reader) => Some(reader.num_rows()),
-            Format::Parquet => parquet::count_rows(&self.file.path),
+            Format::Parquet(_) => parquet::count_rows(&self.file.path),
             Format::ArrowFile | Format::ArrowStream => None,
             Format::Csv(csv) => Some(csv.rows),
         }
@@ -91,7 +96,7 @@ impl Input {
             Format::Timepack(reader) => {
                 Ok(of(reader.read(&ReadOptions::new().with_batch_rows(BATCH_ROWS))?))
             }
-            Format::Parquet => parquet::read(path, text),
+            Format::Parquet(far_times) => parquet::read(path, text, far_times),
             Format::ArrowFile => Ok(of(FileReader::try_new_buffered(File::open(path)?, None)?)),
             Format::ArrowStream => {
                 Ok(of(StreamReader::try_new(BufReader::new(File::open(path)?), None)?))
@@ -127,6 +132,8 @@ pub struct Inputs {
     pub schema: SchemaRef,
     /// The size of the files.
     pub bytes: u64,
+    /// The columns after those of the files, from the names of their folders.
+    partitions: Arc<[Partition]>,
     /// If there are any, each input's labels, for the last column of the schema.
     labels: Vec<RangeIndex>,
 }
@@ -139,31 +146,62 @@ impl Inputs {
         listener: &dyn Listener,
     ) -> Result<Self> {
         ensure!(!files.is_empty(), "there is no file to read");
+        let size =
+            |file: &Seekable| Ok(file.path.metadata().with_context(|| file.name.clone())?.len());
+        let bytes = files.iter().map(size).sum::<Result<u64>>()?;
+        let files = unbundle(files, csv_options, listener)?;
         let recognise = |file: Seekable| Ok((Format::of(&file)?, file));
         let files: Vec<_> = files.into_iter().map(recognise).collect::<Result<_>>()?;
-        let texts: Vec<(&str, &Path)> = (files.iter().filter(|(format, _)| format.is_none()))
-            .map(|(_, file)| (file.name.as_str(), file.path.as_path()))
-            .collect();
+        let texts: Vec<&Seekable> =
+            files.iter().filter(|(format, _)| format.is_none()).map(|(_, file)| file).collect();
+        if texts.is_empty()
+            && (csv_options.time_zone.is_some() || csv_options.time_format.is_some())
+        {
+            listener.note(format_args!(
+                "--time-zone and --time-format change nothing, as no input is text"
+            ));
+        }
         let mut scanned = Csv::scan(&texts, csv_options, listener)?.into_iter().map(Format::Csv);
-        let inputs: Vec<Input> = (files.into_iter())
+        let mut inputs: Vec<Input> = (files.into_iter())
             .filter_map(|(format, file)| {
                 Some(Input { file, format: format.or_else(|| scanned.next())? })
             })
             .collect();
 
-        let (mut schema, mut bytes) = (inputs[0].read(Text::Plain)?.0, 0);
-        for (index, input) in inputs.iter().enumerate() {
-            bytes += input.file.path.metadata()?.len();
-            if index > 0 {
-                schema = merge(&schema, &input.read(Text::Plain)?.0).with_context(|| {
-                    format!("{} does not go with {}", input.file.name, inputs[0].file.name)
-                })?;
-            }
-            if let Format::Parquet = input.format {
-                parquet::warn_of_wrapped_times(&input.file, listener);
-            }
+        settle_far_times(&mut inputs, listener);
+
+        let mut schema = inputs[0].read(Text::Plain)?.0;
+        for input in &inputs[1..] {
+            schema = merge(&schema, &input.read(Text::Plain)?.0).with_context(|| {
+                format!("{} does not go with {}", input.file.name, inputs[0].file.name)
+            })?;
         }
-        Ok(Self { inputs: inputs.into(), schema, bytes, labels: Vec::new() })
+        let files: Vec<&Seekable> = inputs.iter().map(|input| &input.file).collect();
+        let partitions = find_partitions(&files, &schema)?;
+        if !partitions.is_empty() {
+            let added = partitions.iter().map(|partition| &partition.field);
+            let names: Vec<String> =
+                added.clone().map(|field| format!("{:?}", field.name())).collect();
+            listener.note(format_args!("columns from the names of folders: {}", names.join(", ")));
+            let fields: Vec<_> =
+                schema.fields().iter().cloned().chain(added.cloned().map(Arc::new)).collect();
+            schema = Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone()));
+        }
+        Ok(Self {
+            inputs: inputs.into(),
+            schema,
+            bytes,
+            partitions: partitions.into(),
+            labels: Vec::new(),
+        })
+    }
+
+    /// The columns that the first file itself says tell its series apart, as line protocol does.
+    pub fn series(&self) -> Vec<String> {
+        match &self.inputs[0].format {
+            Format::Csv(csv) => csv.series(),
+            _ => Vec::new(),
+        }
     }
 
     /// For rows that will be sorted or parted, which a pandas range cannot follow: if every input
@@ -229,8 +267,16 @@ impl Inputs {
         }
         let schema = Arc::new(Schema::new_with_metadata(fields, self.schema.metadata().clone()));
         let (index, mut start) = (self.labels.get(input).cloned(), 0);
+        let partitions = self.partitions.clone();
         let conform = move |batch: Result<RecordBatch>| {
-            let (_, columns, rows) = batch?.into_parts();
+            let (_, mut columns, rows) = batch?.into_parts();
+            for partition in partitions.iter() {
+                columns.push(take(
+                    &partition.values,
+                    &UInt32Array::from_value(input as u32, rows),
+                    None,
+                )?);
+            }
             let labels = index.as_ref().map(|index| index.labels(start..start + rows as u64));
             start += rows as u64;
             let columns = (columns.into_iter().chain(labels).zip(schema.fields()))
@@ -240,6 +286,26 @@ impl Inputs {
             Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
         };
         Ok(Box::new(batches.map(conform)))
+    }
+}
+
+/// If one file needs microseconds for a column, all get them.
+fn settle_far_times(inputs: &mut [Input], listener: &dyn Listener) {
+    let mut all = BTreeSet::new();
+    for input in inputs.iter().filter(|input| matches!(input.format, Format::Parquet(_))) {
+        for column in parquet::far_times(&input.file.path) {
+            if all.insert(column.clone()) {
+                listener.note(format_args!(
+                    "{}: {column:?}: INT96 times outside the years 1677 to 2262, so they are cut to microseconds",
+                    input.file.name
+                ));
+            }
+        }
+    }
+    for input in inputs {
+        if let Format::Parquet(far_times) = &mut input.format {
+            far_times.clone_from(&all);
+        }
     }
 }
 

@@ -14,6 +14,10 @@ pub struct Seekable {
     pub name: String,
     /// Where its bytes are.
     pub path: PathBuf,
+    /// Its path from the folder, glob or zip file that it was found in, if the user did not name it.
+    pub within: Option<String>,
+    /// Whether it is a workbook's sheet, which we wrote as CSV.
+    pub(crate) is_sheet: bool,
     _copy: Option<TempPath>,
 }
 
@@ -27,7 +31,9 @@ impl Seekable {
         }
         let name = path.display().to_string();
         match path.metadata().with_context(|| name.clone())? {
-            found if found.is_file() => Ok(Self { name, path: path.to_owned(), _copy: None }),
+            found if found.is_file() => {
+                Ok(Self { name, path: path.to_owned(), within: None, is_sheet: false, _copy: None })
+            }
             found if found.is_dir() => bail!("{name}: it is a folder; name the files in it"),
             _ => Self::copied(name, |out| copy(Box::new(File::open(path)?), out)),
         }
@@ -40,6 +46,18 @@ impl Seekable {
             write(copy.as_file_mut()).map(|()| copy.into_temp_path())
         };
         let copy = copy().with_context(|| name.clone())?;
-        Ok(Self { name, path: copy.to_path_buf(), _copy: Some(copy) })
+        Ok(Self {
+            name,
+            path: copy.to_path_buf(),
+            within: None,
+            is_sheet: false,
+            _copy: Some(copy),
+        })
+    }
+
+    pub(crate) fn starts_with(&self, magic: &[u8; 4]) -> bool {
+        let mut head = [0; 4];
+        File::open(&self.path).and_then(|mut file| file.read_exact(&mut head)).is_ok()
+            && head == *magic
     }
 }

@@ -1,21 +1,21 @@
 //! Parquet input.
 
 pub mod columns;
+mod int96;
 mod types;
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
-use arrow::array::{AsArray, RecordBatch, RecordBatchOptions};
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit, TimestampSecondType};
-use parquet::arrow::ProjectionMask;
+use arrow::array::{RecordBatch, RecordBatchOptions};
+use arrow::datatypes::{DataType, Schema, SchemaRef, TimeUnit};
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader,
     ParquetRecordBatchReaderBuilder,
 };
-use parquet::basic::Type;
 use parquet::file::metadata::{
     FileMetaData, ParquetMetaData, ParquetMetaDataReader, RowGroupMetaData,
 };
@@ -23,8 +23,6 @@ use parquet::schema::types::SchemaDescPtr;
 use timepack::internal::{Dictionaries, map_array, narrow, wide_schema};
 
 use crate::batches::{BATCH_ROWS, Batches, Text, contain_panic, or_error};
-use crate::listener::Listener;
-use crate::seekable::Seekable;
 use types::Stated;
 
 /// The footer, with its row count taken from the row groups. Some writers leave it at zero, and the
@@ -79,7 +77,8 @@ fn with_stored_dictionaries(schema: &Schema, footer: &ParquetMetaData) -> Schema
     Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone()))
 }
 
-pub fn read(path: &Path, text: Text) -> Result<(SchemaRef, Batches)> {
+/// The INT96 columns named in `far_times` are read as microseconds.
+pub fn read(path: &Path, text: Text, far_times: &BTreeSet<String>) -> Result<(SchemaRef, Batches)> {
     let file = File::open(path)?;
     let original = footer(&file)?;
     let stated = Stated::by(original.file_metadata());
@@ -88,6 +87,9 @@ pub fn read(path: &Path, text: Text) -> Result<(SchemaRef, Batches)> {
     let mut schema = stated.complete(metadata.schema());
     // One row group may hold more values than the keys that its writer recorded can reach.
     let mut readable = wide_schema(metadata.schema());
+    [schema, readable] = [schema, readable].map(|own| {
+        int96::in_unit(&own, &footer, TimeUnit::Microsecond, |name| far_times.contains(name))
+    });
     if text == Text::AsStored {
         [schema, readable] = [schema, readable].map(|own| with_stored_dictionaries(&own, &footer));
     }
@@ -135,59 +137,12 @@ fn counted(mut reader: ParquetRecordBatchReader, expected: i64) -> Batches {
     Box::new(std::iter::from_fn(next))
 }
 
-/// Arrow readers take INT96 for nanoseconds, which silently wrap outside the years 1677 to 2262.
-pub fn warn_of_wrapped_times(file: &Seekable, listener: &dyn Listener) {
-    for column in contain_panic(|| wrapped_columns(&file.path)).unwrap_or_default() {
-        listener.note(format_args!(
-            "warning: {}: column {column:?} has INT96 times outside the years 1677 to 2262, which Arrow reads wrongly; \
-             export them as microseconds",
-            file.name
-        ));
-    }
-}
-
-fn wrapped_columns(path: &Path) -> Result<Vec<String>> {
-    const NANOSECOND_RANGE_IN_SECONDS: u64 = i64::MAX as u64 / 1_000_000_000;
-    let file = File::open(path)?;
-    let footer = footer(&file)?;
-    let descriptor = footer.file_metadata().schema_descr();
-    let is_int96 = descriptor
-        .root_schema()
-        .get_fields()
-        .iter()
-        .map(|field| field.is_primitive() && field.get_physical_type() == Type::INT96);
-    let roots: Vec<usize> =
-        is_int96.enumerate().filter_map(|(root, is_int96)| is_int96.then_some(root)).collect();
-    if roots.is_empty() {
-        return Ok(Vec::new());
-    }
-    let usual = ArrowReaderMetadata::try_new(footer.clone(), ArrowReaderOptions::new())?;
-    let mut fields: Vec<Field> =
-        usual.schema().fields().iter().map(|field| field.as_ref().clone()).collect();
-    roots
-        .iter()
-        .for_each(|&root| fields[root].set_data_type(DataType::Timestamp(TimeUnit::Second, None)));
-    let in_seconds = ArrowReaderMetadata::try_new(
-        footer.clone(),
-        ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(fields))),
-    )?;
-
-    let mut wrapped = std::collections::BTreeSet::new();
-    for batch in ParquetRecordBatchReaderBuilder::new_with_metadata(file, in_seconds)
-        .with_projection(ProjectionMask::roots(descriptor, roots))
-        .build()?
-    {
-        let batch = batch?;
-        for (field, column) in batch.schema_ref().fields().iter().zip(batch.columns()) {
-            if column
-                .as_primitive::<TimestampSecondType>()
-                .iter()
-                .flatten()
-                .any(|seconds| seconds.unsigned_abs() > NANOSECOND_RANGE_IN_SECONDS)
-            {
-                wrapped.insert(field.name().clone());
-            }
-        }
-    }
-    Ok(wrapped.into_iter().collect())
+/// The INT96 columns that nanoseconds cannot hold. Reading the file will say what is wrong with it.
+pub fn far_times(path: &Path) -> BTreeSet<String> {
+    let find = || {
+        let file = File::open(path)?;
+        let footer = footer(&file)?;
+        int96::wrapped_columns(file, footer)
+    };
+    contain_panic(find).unwrap_or_default()
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Field, Schema, TimeUnit};
 use timepack_intake::internal::{CsvOptions, Feed};
 
-use crate::run::{columns_of, rows_of};
+use crate::run::{columns_of, options, rows_of};
 
 /// The rows, and the numbers of the bad lines.
 fn follow<'a>(mut feed: Feed, pieces: impl IntoIterator<Item = &'a [u8]>) -> (String, Vec<u64>) {
@@ -111,4 +111,31 @@ fn known_types_are_kept_unless_a_value_needs_more() {
 fn a_doubt_in_the_first_rows_stops_the_feed() {
     let error = feed().read(b"d,n\n01/02/2026,1\n", false).err().unwrap();
     assert!(format!("{error:#}").contains("--date-order"), "{error:#}");
+}
+
+#[test]
+fn line_protocol() {
+    let text = b"=1i 5\ncpu,host=7 v=1 1700000000000000000\ncpu v=\"x\" 1700000001000000000\nmem n=2i 1700000002000000001\n";
+    let rows = "cpu,7,1.0,,2023-11-14T22:13:20Z\nmem,,,2,2023-11-14T22:13:22.000000001Z\n";
+    assert_eq!(follow(feed(), [&text[..]]), (rows.into(), vec![1, 3]));
+    let read = feed().read(b"cpu v=1\n", false).unwrap();
+    assert!(columns_of(&read.batches[0]).ends_with("time Timestamp(ns, \"UTC\")"));
+}
+
+#[test]
+fn words_and_units_are_read_as_in_a_file() {
+    let text = b"n,state,t\n1,offline,5 kW\n2,offline,unavailable\n3,online,6 W\n4,online,7 kW\n";
+    let expected = ("1,offline,5\n2,offline,\n4,online,7\n".into(), vec![4]);
+    assert_eq!(follow(feed(), text.split_inclusive(|&byte| byte == b'\n')), expected);
+}
+
+#[test]
+fn a_repeated_hour_comes_again_when_the_clock_steps_back() {
+    let rows = |clocks: &str| {
+        clocks.split(' ').map(|clock| format!("2024-10-27T{clock},1\n")).collect::<String>()
+    };
+    let text = format!("t,n\n{}", rows("02:15 01:30 02:30 02:00 03:00"));
+    let feed = Feed::new(&options("time_zone=Europe/Berlin"), None);
+    let placed = rows("01:30:00+02:00 02:30:00+02:00 02:00:00+01:00 03:00:00+01:00");
+    assert_eq!(follow(feed, text.as_bytes().chunks(20)), (placed, vec![2]));
 }

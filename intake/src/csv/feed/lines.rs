@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use encoding_rs::{Decoder, Encoding, UTF_8};
 use flate2::write::MultiGzDecoder;
 
-use crate::csv::rows::LONGEST_ROW;
+use crate::csv::text::rows::LONGEST_ROW;
 
 /// What one piece of a compressed feed may expand to.
 const MOST_EXPANDED: usize = 1 << 30;

@@ -13,9 +13,11 @@ use anyhow::Result;
 use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
 
-use super::columns::{Names, describe_note};
-use super::json::Keys;
+use super::layout::names::Names;
 use super::options::CsvOptions;
+use super::text::keys::Keys;
+use super::types::local_time::Zone;
+use super::types::planner::describe_note;
 use crate::batches::{BATCH_ROWS, contain_panic};
 use lines::Lines;
 use records::Form;
@@ -35,7 +37,7 @@ pub struct FeedRows {
     pub notes: Vec<String>,
 }
 
-/// Reads CSV or JSON Lines as it arrives.
+/// Reads CSV, JSON Lines or line protocol as it arrives.
 pub struct Feed {
     options: CsvOptions,
     lines: Lines,
@@ -71,6 +73,8 @@ impl Feed {
         let mut rows = FeedRows::default();
         self.lines.add(bytes, is_last)?;
         if self.form.is_none() {
+            self.options.check_time_format()?;
+            self.table.zone = self.options.time_zone.as_deref().map(Zone::named).transpose()?;
             self.find_form(is_last, &mut rows.notes);
         }
         let Some(form) = &self.form else {
@@ -120,6 +124,7 @@ impl Feed {
             has_header: header.has_names(),
             least_cells: header.names.len(),
             delimiter: header.delimiter,
+            ..Names::default()
         };
     }
 }

@@ -1,13 +1,16 @@
 //! The lines of a feed as records of cells, once its first lines have shown its form.
 
 use std::collections::VecDeque;
+use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::lines::Line;
-use crate::csv::json::{Cell, Keys};
-use crate::csv::options::{CsvOptions, ShortRows};
-use crate::csv::rows::trim;
-use crate::csv::shape::{Kind, is_blank, kind_of};
-use crate::csv::time::parse_moment;
+use crate::csv::cells::time::parse_moment;
+use crate::csv::layout::kind::{Kind, is_blank, kind_of};
+use crate::csv::options::{CsvOptions, Epoch, ShortRows};
+use crate::csv::text::json::parse_object;
+use crate::csv::text::keys::{Cell, Keys, Role};
+use crate::csv::text::line_protocol::{is_line_protocol, is_remark, parse_point};
+use crate::csv::text::rows::trim;
 
 /// How many lines may show the form, and how many a quoted cell may span.
 const MOST_LINES: usize = 200;
@@ -22,6 +25,7 @@ pub struct Record {
 pub enum Form {
     Csv(Header),
     Json,
+    LineProtocol,
 }
 
 pub struct Header {
@@ -65,6 +69,25 @@ fn has_value(cells: &[String], options: &CsvOptions) -> bool {
     cells.iter().any(|cell| kind_of(trim(cell), options) == Kind::Value)
 }
 
+/// As in InfluxDB, a point without a time has that of its arrival.
+fn with_time(
+    mut cells: Vec<Cell<'static>>,
+    keys: &Keys,
+    options: &CsvOptions,
+) -> Vec<Cell<'static>> {
+    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+    let count = match options.epoch {
+        Some(Epoch::S) => now.as_secs().into(),
+        Some(Epoch::Ms) => now.as_millis(),
+        Some(Epoch::Us) => now.as_micros(),
+        _ => now.as_nanos(),
+    };
+    for cell in cells.iter_mut().filter(|cell| keys.roles[cell.column] == Role::Time) {
+        cell.text.get_or_insert_with(|| count.to_string().into());
+    }
+    cells
+}
+
 impl Form {
     /// `None` while more lines may tell more, unless it `must_decide`.
     pub fn detect(lines: &VecDeque<Line>, must_decide: bool, options: &CsvOptions) -> Option<Self> {
@@ -74,9 +97,12 @@ impl Form {
             .filter(|(_, text)| !text.trim().is_empty())
             .take(MOST_LINES)
             .collect();
-        let is_object = |text: &str| Keys::default().object(text).is_ok();
+        let is_object = |text: &str| parse_object(text, &mut Keys::default(), "").is_ok();
         if options.delimiter.is_none() && texts.iter().any(|(_, text)| is_object(text)) {
             return Some(Self::Json);
+        }
+        if options.delimiter.is_none() && is_line_protocol(texts.iter().map(|own| own.1)) {
+            return Some(Self::LineProtocol);
         }
         let must_decide = must_decide || texts.len() == MOST_LINES;
         Header::find(&texts, must_decide, options).map(Self::Csv)
@@ -98,8 +124,14 @@ impl Form {
                 (Err(reason), _) => (1, Err(reason.to_string())),
                 (Ok(text), _) if text.trim().is_empty() => (1, Ok(None)),
                 (Ok(text), Self::Json) => {
-                    let cells = keys.object(text).map_err(|error| format!("it {error}"));
+                    let cells = parse_object(text, keys, "JSON Lines")
+                        .map_err(|error| format!("it {error}"));
                     (1, cells.map(|cells| Some(cells.into_iter().map(Cell::into_owned).collect())))
+                }
+                (Ok(text), Self::LineProtocol) if is_remark(text) => (1, Ok(None)),
+                (Ok(text), Self::LineProtocol) => {
+                    let cells = parse_point(text, keys).map_err(|error| format!("it {error}"));
+                    (1, cells.map(|cells| Some(with_time(cells, keys, options))))
                 }
                 (Ok(text), Self::Csv(header)) => {
                     match header.next(line, text, lines, is_last, options) {

@@ -1,21 +1,27 @@
 //! The columns of a feed so far. Rows are surveyed as those of a file are, but one that would turn
 //! a column into something else is refused.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
-use arrow::array::{RecordBatch, RecordBatchOptions, new_null_array};
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use arrow::array::{BooleanArray, RecordBatch, RecordBatchOptions, new_null_array};
+use arrow::compute::filter_record_batch;
+use arrow::datatypes::{DataType, Schema, SchemaRef};
 
 use super::known::{conform, value_type};
 use super::records::Record;
-use crate::csv::blocks::Block;
-use crate::csv::columns::{Column, Names, Planner, find_time_parts};
-use crate::csv::json::Cell;
+use crate::csv::cells::words::absence;
+use crate::csv::layout::block::Block;
+use crate::csv::layout::names::Names;
 use crate::csv::options::CsvOptions;
-use crate::csv::reading::{Reading, TimeSource, time_of_parts};
-use crate::csv::rows::trim;
-use crate::csv::survey::Survey;
+use crate::csv::text::keys::{Cell, Role};
+use crate::csv::text::rows::trim;
+use crate::csv::types::local_time::{Follower, Zone};
+use crate::csv::types::planner::{Column, Planner};
+use crate::csv::types::reading::{Reading, TimeSource};
+use crate::csv::types::survey::Survey;
+use crate::csv::types::time_parts::TimeParts;
 
 /// How many cells decide what a new column is.
 const MOST_VOTES: usize = 500;
@@ -43,15 +49,13 @@ impl Class {
     /// `None` for a missing value.
     fn of_cell(cell: &Cell, is_time: bool, options: &CsvOptions) -> Option<Self> {
         let mut survey = Survey::new(is_time);
-        if cell.is_text() {
-            survey.rule_out_numbers();
-        }
         survey.include(cell.text.as_deref()?, 0, options);
         survey.has_values.then(|| match &survey {
-            _ if survey.is_boolean => Self::Boolean,
             _ if survey.moments.is_some() => Self::Time,
-            _ if survey.numbers.iter().any(Option::is_some) => Self::Number,
             _ if survey.is_clock => Self::Clock,
+            _ if cell.is_text() && !is_time => Self::Text,
+            _ if survey.is_boolean => Self::Boolean,
+            _ if survey.may_be_numbers() => Self::Number,
             _ => Self::Text,
         })
     }
@@ -59,6 +63,22 @@ impl Class {
     fn name(self) -> &'static str {
         ["text", "a time of day", "true or false", "a number", "a time"][self as usize]
     }
+}
+
+/// Whether the cells of `survey`, which were read as `before`, would mean the same under `after`.
+fn goes_on(survey: &Survey, before: &Reading, after: &Reading) -> bool {
+    let is_ordered = survey.moments.as_ref().is_some_and(|moments| moments.ordered.is_some());
+    let order = |reading: &Reading| reading.clone().dates().map(|(_, order)| order);
+    let source = |reading: &Reading| match reading {
+        Reading::Time { source, is_zoned, .. } => Some((std::mem::discriminant(source), *is_zoned)),
+        _ => None,
+    };
+    let is_number = |reading: &Reading| reading.decimal().is_some();
+    !survey.has_values
+        || (survey.marked.is_none() || before.decimal() == after.decimal())
+            && (!is_ordered || order(before) == order(after))
+            && is_number(before) == is_number(after)
+            && (source(before).is_none() || source(before) == source(after))
 }
 
 /// Why some rows were refused.
@@ -77,7 +97,10 @@ pub struct Table {
     surveys: Vec<Survey>,
     classes: Vec<Option<Class>>,
     columns: Vec<Column>,
-    time_parts: Option<Vec<usize>>,
+    time_parts: Option<TimeParts>,
+    pub zone: Option<Zone>,
+    /// By the name of each column of local times.
+    followers: HashMap<String, Follower>,
     has_rows: bool,
     /// Each remark so far, and the columns that it is about.
     pub notes: Vec<(String, Vec<String>)>,
@@ -94,6 +117,8 @@ impl Table {
             classes: Vec::new(),
             columns: Vec::new(),
             time_parts: None,
+            zone: None,
+            followers: HashMap::new(),
             has_rows: false,
             notes: Vec::new(),
         }
@@ -121,12 +146,26 @@ impl Table {
             }
             let name = self.names.of(index);
             let known = self.known_type(&name).map(Class::of_type);
-            let is_time = known
-                .map_or(self.options.time.as_ref() == Some(&name), |known| known == Class::Time);
+            let named = Survey::of_column(&self.names, index, &self.options).is_time_column;
+            let is_time = known.map_or(named, |known| known == Class::Time);
+            let cells = || {
+                records.iter().flat_map(|record| &record.cells).filter(|cell| cell.column == index)
+            };
+            let is_text = self.options.text.contains(&name) || self.names.role(index) < Role::Field;
             let class = match known {
-                _ if self.options.text.contains(&name) => Some(Class::Text),
-                Some(known) => Some(known),
-                None => self.commonest_class(records, index, is_time),
+                Some(known) if !self.options.text.contains(&name) => Some(known),
+                _ if is_text
+                    || self.names.is_line_protocol()
+                        && 2 * cells().filter(|cell| cell.is_string).count() > cells().count() =>
+                {
+                    Some(Class::Text)
+                }
+                // With no number beside them, words such as `offline` are text.
+                _ => self.commonest_class(records, index, is_time).or_else(|| {
+                    cells()
+                        .find_map(|cell| absence(trim(cell.text.as_deref()?)))
+                        .map(|_| Class::Text)
+                }),
             };
             self.classes[index] = class;
             self.surveys[index] = Survey::new(is_time);
@@ -136,8 +175,8 @@ impl Table {
         }
         if !self.has_rows {
             let block = self.block(records)?;
-            self.time_parts = find_time_parts(&self.names).filter(|parts| {
-                let times = (0..records.len()).filter_map(|row| time_of_parts(&block, row, parts));
+            self.time_parts = TimeParts::find(&self.names).filter(|parts| {
+                let times = (0..records.len()).filter_map(|row| parts.nanos(&block, row));
                 !self.options.keep_columns && 2 * times.count() >= records.len()
             });
         }
@@ -174,8 +213,9 @@ impl Table {
         bad_lines: &mut Vec<(u64, String)>,
     ) -> Result<Option<RecordBatch>> {
         self.vote(records)?;
-        if let Ok(batch) = self.try_all(&self.block(records)?) {
-            return Ok(Some(batch));
+        let block = self.block(records)?;
+        if let Ok(batch) = self.try_all(&block) {
+            return self.place(batch, &block, bad_lines).map(Some);
         }
         let (mut good, mut doubt, mut parts) = (Vec::new(), None, vec![records]);
         while let Some(part) = parts.pop() {
@@ -203,13 +243,48 @@ impl Table {
         if good.is_empty() {
             return Ok(None);
         }
-        match self.convert(&self.block(good)?, &self.columns, &self.surveys) {
-            Ok(batch) => Ok(Some(batch)),
+        let block = self.block(good)?;
+        match self.convert(&block, &self.columns, &self.surveys) {
+            Ok(batch) => self.place(batch, &block, bad_lines).map(Some),
             Err(Refusal::Doubt(error)) => Err(error),
             Err(Refusal::Cell(index, fault)) => {
                 Err(anyhow!("a cell in column {:?} {fault}", self.names.of(index)))
             }
         }
+    }
+
+    /// Whether `column` is still to get its zone, and its type in the folder.
+    fn is_local(&self, column: &Column) -> bool {
+        self.zone.is_some() && column.reading.is_local_time()
+    }
+
+    /// Turns local times into instants. Each depends on those before it, so no trial may do this.
+    fn place(
+        &mut self,
+        batch: RecordBatch,
+        block: &Block,
+        bad_lines: &mut Vec<(u64, String)>,
+    ) -> Result<RecordBatch> {
+        let Some(zone) = &self.zone else { return Ok(batch) };
+        let (mut fields, mut arrays) = (batch.schema().fields().to_vec(), batch.columns().to_vec());
+        let mut refused = Vec::new();
+        for column in self.columns.iter().filter(|column| column.reading.is_local_time()) {
+            let (at, name) = (batch.schema().index_of(&column.name)?, &column.name);
+            let follower = self.followers.entry(name.clone()).or_default();
+            arrays[at] = follower.place(zone, &arrays[at], &block.lines, &mut refused)?;
+            if let Some(known) = self.known_type(name) {
+                arrays[at] = conform(arrays[at].clone(), known, false)
+                    .map_err(|fault| anyhow!("--time-zone: column {name:?} {fault}"))?;
+            }
+            fields[at] = Arc::new(column.field(arrays[at].data_type().clone()));
+        }
+        let mut is_kept = vec![true; batch.num_rows()];
+        refused.retain(|(row, _)| std::mem::replace(&mut is_kept[*row], false));
+        bad_lines.extend(refused.into_iter().map(|(row, reason)| (block.lines[row], reason)));
+        let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
+        let batch =
+            RecordBatch::try_new_with_options(Arc::new(Schema::new(fields)), arrays, &options)?;
+        Ok(filter_record_batch(&batch, &BooleanArray::from(is_kept))?)
     }
 
     /// Takes all the rows of `block`, or else changes nothing.
@@ -232,14 +307,16 @@ impl Table {
         let notes = planner.notes;
         for column in columns.iter().filter(|column| surveys[column.index].has_values) {
             let (index, reading) = (column.index, &column.reading);
-            let is_counted = matches!(reading, Reading::Time { source, .. } if source.is_counted());
             let fits = match (self.classes[index], Class::of_type(&reading.data_type())) {
-                (Some(Class::Number), Class::Time) => is_counted,
+                (Some(Class::Number), Class::Time) => surveys[index].may_be_numbers(),
+                // The parts of a time, such as `03`, may be text.
+                (Some(Class::Text), Class::Time) => true,
                 (Some(Class::Clock) | None, _) => true,
                 (Some(class), read) => class == read,
             };
             let before = self.columns.iter().find(|before| before.name == column.name);
-            let continues = |before: &Column| self.surveys[index].goes_on(&before.reading, reading);
+            let continues =
+                |before: &Column| goes_on(&self.surveys[index], &before.reading, reading);
             if !fits || !before.is_none_or(continues) {
                 return Err(unlike(index));
             }
@@ -265,7 +342,7 @@ impl Table {
             };
             let is_epoch = matches!(reading, Reading::Time { source: TimeSource::Epoch(_), .. });
             let is_empty = !surveys[index].has_values;
-            let array = match self.known_type(&column.name) {
+            let array = match self.known_type(&column.name).filter(|_| !self.is_local(column)) {
                 Some(known) if is_empty && !value_type(known).is_string() => {
                     new_null_array(known, rows)
                 }
@@ -275,7 +352,7 @@ impl Table {
                 None if is_empty => continue,
                 None => read()?,
             };
-            fields.push(Field::new(&column.name, array.data_type().clone(), true));
+            fields.push(column.field(array.data_type().clone()));
             arrays.push(array);
         }
         let options = RecordBatchOptions::new().with_row_count(Some(rows));

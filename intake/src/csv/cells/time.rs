@@ -25,9 +25,9 @@ pub enum DateOrder {
 }
 
 impl DateOrder {
-    pub(super) const ALL: [Self; 3] = [Self::Dmy, Self::Mdy, Self::Ymd];
+    pub(crate) const ALL: [Self; 3] = [Self::Dmy, Self::Mdy, Self::Ymd];
 
-    pub(super) fn describe(self) -> &'static str {
+    pub(crate) fn describe(self) -> &'static str {
         ["day first", "month first", "year first"][self as usize]
     }
 }
@@ -45,10 +45,18 @@ pub struct Moment {
     pub days: [Option<i32>; 3],
     /// Hardly anyone means 2026 by `26/01/02`.
     pub is_hardly_year_first: bool,
+    /// `20260131-0001` may be the number of an order.
+    pub is_like_a_serial_number: bool,
     pub clock: Option<Clock>,
 }
 
 impl Moment {
+    /// A date that does not depend on the order.
+    pub fn on(days: i32, clock: Option<Clock>) -> Self {
+        let days = [Some(days); 3];
+        Self { days, is_hardly_year_first: false, is_like_a_serial_number: false, clock }
+    }
+
     pub fn nanos(&self, order: DateOrder) -> Option<i128> {
         let clock = self.clock.map_or(0, |clock| clock.nanos);
         Some(i128::from(self.days[order as usize]?) * i128::from(DAY) + i128::from(clock))
@@ -73,6 +81,10 @@ pub fn nanos_in(unit: TimeUnit) -> i128 {
     }
 }
 
+pub fn full_year(two_digits: u32) -> u32 {
+    two_digits + if two_digits < FIRST_OLD_YEAR { 2000 } else { 1900 }
+}
+
 pub fn days_since_1970(year: u32, month: u32, day: u32) -> Option<i32> {
     let date = NaiveDate::from_ymd_opt(year.try_into().ok()?, month, day)?;
     Some(date.num_days_from_ce() - DAYS_BEFORE_1970)
@@ -88,7 +100,7 @@ impl Digits {
     fn year(self) -> Option<u32> {
         match self.len {
             4 => Some(self.value),
-            2 => Some(self.value + if self.value < FIRST_OLD_YEAR { 2000 } else { 1900 }),
+            2 => Some(full_year(self.value)),
             _ => None,
         }
     }
@@ -136,7 +148,7 @@ impl<'a> Scanner<'a> {
     fn date(&mut self) -> Option<Moment> {
         let known = |year: Digits, month, day| {
             let days = days_since_1970(year.year()?, month, day)?;
-            Some(Moment { days: [Some(days); 3], is_hardly_year_first: false, clock: None })
+            Some(Moment::on(days, None))
         };
         let Some(first) = self.digits(4) else {
             let month = self.month_name()?;
@@ -146,10 +158,11 @@ impl<'a> Scanner<'a> {
             self.one_of(b" -/")?;
             return known(self.digits(4)?, month, day);
         };
-        let Some(separator) = self.one_of(b"-/. ") else {
-            // Eight digits are a date only before a `T`.
+        let Some(separator) = self.one_of(if first.len == 4 { b"-/. :" } else { b"-/. " }) else {
+            // Eight digits are a date only before a time of day.
             let (month, day) = (self.two_digits_below(13)?, self.two_digits_below(32)?);
-            return known(first, month as u32, day as u32).filter(|_| self.0.starts_with('T'));
+            return known(first, month as u32, day as u32)
+                .filter(|_| self.0.starts_with(['T', ' ', ':', '_', '-']));
         };
         let (second, is_named) = match self.digits(2) {
             Some(second) if separator != b' ' => (second, false),
@@ -177,7 +190,7 @@ impl<'a> Scanner<'a> {
         days.iter().any(Option::is_some).then_some(Moment {
             days,
             is_hardly_year_first,
-            clock: None,
+            ..Moment::on(0, None)
         })
     }
 
@@ -269,7 +282,7 @@ impl PlainIso {
 
     fn moment(self) -> Option<Moment> {
         let clock = Some(Clock { nanos: SECOND * self.seconds, is_zoned: self.is_zoned });
-        Some(Moment { days: [Some(self.days()?); 3], is_hardly_year_first: false, clock })
+        Some(Moment::on(self.days()?, clock))
     }
 }
 
@@ -282,9 +295,16 @@ pub fn parse_moment(cell: &str) -> Option<Moment> {
 fn scan_moment(cell: &str) -> Option<Moment> {
     let mut scanner = Scanner(cell);
     let mut moment = scanner.date()?;
-    if let Some(separator) = scanner.one_of(b"T ,") {
+    // After other dates, a hyphen starts an offset.
+    let is_compact = cell.len() - scanner.0.len() == 8
+        && cell.as_bytes()[4].is_ascii_digit()
+        && cell.as_bytes()[2].is_ascii_digit();
+    if let Some(separator) = scanner.one_of(if is_compact { b"T :_-" } else { b"T ,:_" }) {
         scanner.spaces();
-        moment.clock = Some(scanner.clock(separator == b'T')?);
+        let digits = scanner.0.bytes().take_while(u8::is_ascii_digit).count();
+        let lacks_colons = matches!(digits, 4 | 6) && separator != b',';
+        moment.is_like_a_serial_number = lacks_colons && b"_-".contains(&separator);
+        moment.clock = Some(scanner.clock(separator == b'T' || lacks_colons)?);
     }
     scanner.0.is_empty().then_some(moment)
 }

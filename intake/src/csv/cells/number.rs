@@ -33,7 +33,7 @@ fn is_digits(text: &str) -> bool {
 }
 
 impl Decimal {
-    pub(super) const BOTH: [Self; 2] = [Self::Point, Self::Comma];
+    pub(crate) const BOTH: [Self; 2] = [Self::Point, Self::Comma];
 
     /// `cell` as Rust spells numbers, unless its separators are misplaced.
     pub fn respell(self, cell: &str) -> Option<Cow<'_, str>> {

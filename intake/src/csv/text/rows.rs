@@ -6,7 +6,8 @@ use std::ops::Range;
 use anyhow::{Result, bail, ensure};
 use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
 
-use super::text::Text;
+use super::bytes::Text;
+use super::zeros::Zeros;
 
 pub const LONGEST_ROW: usize = 64 << 20;
 const MOST_CELLS: usize = 1 << 20;
@@ -16,6 +17,7 @@ const END_OF_FILE: u8 = 0x1a;
 
 pub struct Row<'a> {
     pub line: u64,
+    pub is_after_blank: bool,
     /// The cells, unquoted and end to end.
     pub text: &'a str,
     pub ends: &'a [usize],
@@ -70,6 +72,10 @@ impl Rows {
         }
     }
 
+    pub fn zeros(&self) -> Zeros {
+        self.text.zeros
+    }
+
     fn take_byte(&mut self, byte: u8) {
         self.line += u64::from(byte == b'\r' || byte == b'\n' && !self.is_after_return);
         self.is_after_return = byte == b'\r';
@@ -110,7 +116,7 @@ impl Rows {
         let ends = &self.ends[..cells];
         match std::str::from_utf8(&self.bytes[..len]) {
             Ok(text) if ends.iter().all(|&end| text.is_char_boundary(end)) => {
-                Ok(Some(Row { line, text, ends }))
+                Ok(Some(Row { line, is_after_blank: line > first_line, text, ends }))
             }
             _ => bail!(
                 "line {line} is not UTF-8: {:?}; name the file's encoding with --encoding",

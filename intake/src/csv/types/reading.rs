@@ -11,14 +11,18 @@ use arrow::datatypes::{
     UInt64Type,
 };
 
-use super::blocks::Block;
-use super::number::{Decimal, Short, billionths, parse_boolean};
-use super::options::CsvOptions;
-use super::rows::trim;
-use super::time::{
-    DAY, DateOrder, PlainIso, SECOND, days_since_1970, nanos_in, parse_calendar_digits,
-    parse_clock, parse_moment,
+use super::epochs::likely_unit;
+use super::time_parts::TimeParts;
+use crate::csv::cells::amount::Amount;
+use crate::csv::cells::number::{Decimal, Short, billionths, parse_boolean};
+use crate::csv::cells::spelling::Spelling;
+use crate::csv::cells::time::{
+    DAY, DateOrder, PlainIso, SECOND, nanos_in, parse_calendar_digits, parse_clock,
 };
+use crate::csv::cells::words::absence;
+use crate::csv::layout::block::Block;
+use crate::csv::options::CsvOptions;
+use crate::csv::text::rows::trim;
 
 #[derive(Clone)]
 pub enum Reading {
@@ -27,32 +31,19 @@ pub enum Reading {
     Signed(Decimal),
     Unsigned(Decimal),
     Float(Decimal),
-    Date(DateOrder),
+    Date(Spelling, DateOrder),
     Time { source: TimeSource, unit: TimeUnit, is_zoned: bool },
 }
 
 #[derive(Clone)]
 pub enum TimeSource {
-    Moment(DateOrder),
+    Moment(Spelling, DateOrder),
     /// A date, and the time of day in the next column.
-    DateAndClock(DateOrder),
-    Epoch(TimeUnit),
+    DateAndClock(Spelling, DateOrder),
+    /// `None` if each count has the unit that makes it likely.
+    Epoch(Option<TimeUnit>),
     CalendarDigits,
-    /// The columns of the year, month, day, and any of hour, minute and second.
-    Parts(Vec<usize>),
-}
-
-/// The nanoseconds since 1970 that the columns of [`TimeSource::Parts`] give.
-pub fn time_of_parts(block: &Block, row: usize, parts: &[usize]) -> Option<i128> {
-    let mut fields = [0_u32; 6];
-    for (field, &column) in fields.iter_mut().zip(parts) {
-        *field = trim(block.cell(row, column)).parse().ok()?;
-    }
-    let [year, month, day, hour, minute, second] = fields;
-    let is_valid = (1000..10_000).contains(&year) && hour <= 24 && minute < 60 && second < 60;
-    let clock = is_valid.then(|| SECOND * i64::from(3_600 * hour + 60 * minute + second));
-    let clock = clock.filter(|&clock| clock <= DAY)?;
-    Some(i128::from(days_since_1970(year, month, day)?) * i128::from(DAY) + i128::from(clock))
+    Parts(TimeParts),
 }
 
 struct Cells<'a> {
@@ -84,7 +75,10 @@ impl Cells<'_> {
             };
             match self.options.is_missing(cell) {
                 true => missing.push(row),
-                false => *value = parse(cell, row).with_context(changed)?,
+                false => match parse(cell, row) {
+                    None if absence(cell).is_some() => missing.push(row),
+                    read => *value = read.with_context(changed)?,
+                },
             }
         }
         let mut nulls = NullBufferBuilder::new(lines.len());
@@ -100,29 +94,26 @@ impl Cells<'_> {
     ) -> Result<ArrayRef> {
         let is_alike = |short: &Short| decimal == Decimal::Point || short.decimals == 0;
         let quick = |cell: &str| Short::parse(cell).filter(is_alike).and_then(&of_short);
-        Ok(Arc::new(self.parse::<T>(quick, |cell, _| decimal.respell(cell)?.parse().ok())?))
+        let bare = |cell: &str| decimal.respell(cell)?.parse().ok();
+        let any = |cell: &str, _| bare(cell).or_else(|| bare(&Amount::parse(cell)?.number()));
+        Ok(Arc::new(self.parse::<T>(quick, any)?))
     }
 
     fn nanos(&self, source: &TimeSource, cell: &str, row: usize) -> Option<i128> {
         match source {
-            TimeSource::Moment(order) => parse_moment(cell)?.nanos(*order),
-            TimeSource::DateAndClock(order) => {
+            TimeSource::Moment(spelling, order) => spelling.moment(cell)?.nanos(*order),
+            TimeSource::DateAndClock(spelling, order) => {
                 let clock = parse_clock(trim(self.block.cell(row, self.column + 1)))?;
-                Some(parse_moment(cell)?.nanos(*order)? + i128::from(clock.nanos))
+                Some(spelling.moment(cell)?.nanos(*order)? + i128::from(clock.nanos))
             }
             TimeSource::Epoch(unit) => {
-                Some(billionths(cell)? * nanos_in(*unit) / i128::from(SECOND))
+                let count = billionths(cell)?;
+                let unit = unit.or_else(|| likely_unit(count)).unwrap_or(TimeUnit::Second);
+                Some(count * nanos_in(unit) / i128::from(SECOND))
             }
             TimeSource::CalendarDigits => parse_calendar_digits(cell),
-            TimeSource::Parts(parts) => time_of_parts(self.block, row, parts),
+            TimeSource::Parts(parts) => parts.nanos(self.block, row),
         }
-    }
-}
-
-impl TimeSource {
-    /// Whether its cells are numbers.
-    pub fn is_counted(&self) -> bool {
-        !matches!(self, Self::Moment(_) | Self::DateAndClock(_))
     }
 }
 
@@ -136,15 +127,21 @@ impl Reading {
         }
     }
 
-    pub fn date_order(&self) -> Option<DateOrder> {
+    /// How its dates are written, if they are.
+    pub fn dates(&mut self) -> Option<(&mut Spelling, DateOrder)> {
         match self {
-            Self::Date(order)
+            Self::Date(spelling, order)
             | Self::Time {
-                source: TimeSource::Moment(order) | TimeSource::DateAndClock(order),
+                source:
+                    TimeSource::Moment(spelling, order) | TimeSource::DateAndClock(spelling, order),
                 ..
-            } => Some(*order),
+            } => Some((spelling, *order)),
             _ => None,
         }
+    }
+
+    pub fn is_local_time(&self) -> bool {
+        matches!(self, Self::Time { is_zoned: false, .. })
     }
 
     pub fn data_type(&self) -> DataType {
@@ -154,7 +151,7 @@ impl Reading {
             Self::Signed(_) => DataType::Int64,
             Self::Unsigned(_) => DataType::UInt64,
             Self::Float(_) => DataType::Float64,
-            Self::Date(_) => DataType::Date32,
+            Self::Date(..) => DataType::Date32,
             Self::Time { unit, is_zoned, .. } => {
                 DataType::Timestamp(*unit, is_zoned.then(|| "UTC".into()))
             }
@@ -192,8 +189,8 @@ impl Reading {
             Self::Float(decimal) => {
                 cells.numbers::<Float64Type>(*decimal, |short| Some(short.to_f64()))?
             }
-            Self::Date(order) => {
-                let days = |cell: &str, _| parse_moment(cell)?.days[*order as usize];
+            Self::Date(spelling, order) => {
+                let days = |cell: &str, _| spelling.moment(cell)?.days[*order as usize];
                 Arc::new(cells.parse::<Date32Type>(|_| None, days)?)
             }
             Self::Time { source, unit, .. } => {
@@ -206,7 +203,7 @@ impl Reading {
                     i64::try_from(ticks).ok().filter(|_| ticks * tick == nanos)
                 };
                 let (mut last_day, per_second) = (None, SECOND / tick as i64);
-                let is_moment = matches!(source, TimeSource::Moment(_));
+                let is_moment = matches!(source, TimeSource::Moment(Spelling::Usual, _));
                 let quick = |cell: &str| {
                     let time = PlainIso::parse(cell).filter(|_| is_moment)?;
                     let (_, days) = match last_day {
