@@ -95,5 +95,11 @@ fn main() -> Result<()> {
         save("strides", &[&settings, TEXTS[1].as_bytes(), &[248, 250]].concat())?;
     }
     save("streams", &stream::huffman_encode(TEXTS[1].as_bytes()))?;
+    for entry in Path::new(env!("CARGO_MANIFEST_DIR")).join("../intake/tests/files").read_dir()? {
+        let Ok(sample) = std::fs::read(entry?.path()) else { continue };
+        save("csv", &sample)?;
+        save("csv_flags", &[&[3], &sample[..]].concat())?;
+        save("feed", &[&[0, 40], &sample[..]].concat())?;
+    }
     TEXTS.iter().try_for_each(|text| save("csv", text.repeat(3).as_bytes()))
 }

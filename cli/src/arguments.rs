@@ -21,7 +21,7 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Compress CSV, JSON Lines, Parquet, Arrow or timepack files into a timepack file or folder
+    /// Compress CSV, JSON, line protocol, workbooks, Parquet, Arrow or timepack files into a timepack file or folder
     #[command(
         after_help = "Examples:\n  timepack pack meters.parquet -o meters.timepack --series meter\n  timepack pack today.csv.gz -o s3://lake/meters/ --partition-by site\n  tail -F -n +1 meters.csv | timepack pack - -o meters/ --series meter --follow"
     )]

@@ -19,7 +19,7 @@ pub struct CsvArguments {
     /// The rows of the header: 0 for none, 1 for names, more for names and units
     #[arg(long, value_name = "N")]
     header_rows: Option<usize>,
-    /// Read rows that start with # or are all empty as data
+    /// Read comments, empty rows, further headers and footers as data
     #[arg(long)]
     keep_rows: bool,
     /// What to do with a row that has too few cells [default: stop]
@@ -46,6 +46,15 @@ pub struct CsvArguments {
     /// Keep these columns as text
     #[arg(long, value_name = "COLUMN,...", value_delimiter = ',')]
     text: Vec<String>,
+    /// How times are spelled, in strftime's notation, such as %Y-%jT%Hh%M
+    #[arg(long, value_name = "FORMAT")]
+    time_format: Option<String>,
+    /// The zone of times that have no offset, such as Europe/Berlin or +02:00
+    #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
+    time_zone: Option<String>,
+    /// The sheet of a workbook to read
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -62,6 +71,8 @@ enum Epoch {
     Ms,
     Us,
     Ns,
+    /// Days since 1899-12-30, as in a spreadsheet
+    Days,
     /// Keep them as numbers
     None,
 }
@@ -92,6 +103,9 @@ impl CsvArguments {
             null: self.null.clone(),
             text: self.text.clone(),
             time: None,
+            time_format: self.time_format.clone(),
+            time_zone: self.time_zone.clone(),
+            sheet: self.sheet.clone(),
             short_rows: self.short_rows.map(|given| match given {
                 ShortRows::Fill => intake::ShortRows::Fill,
                 ShortRows::Skip => intake::ShortRows::Skip,
@@ -110,22 +124,22 @@ impl CsvArguments {
                 Epoch::Ms => intake::Epoch::Ms,
                 Epoch::Us => intake::Epoch::Us,
                 Epoch::Ns => intake::Epoch::Ns,
+                Epoch::Days => intake::Epoch::Days,
                 Epoch::None => intake::Epoch::None,
             }),
         }
     }
 }
 
-fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
-    Encoding::for_label_no_replacement(label.replace("latin-", "latin").as_bytes())
-        .ok_or("give a name such as utf-8, utf-16le, latin1, windows-1250 or shift_jis")
+fn with(name: &str, value: &str) -> anyhow::Result<CsvOptions> {
+    let mut options = CsvOptions::default();
+    options.set(name, value).map(|()| options)
 }
 
-fn delimiter(text: &str) -> Result<u8, &'static str> {
-    match text.as_bytes() {
-        b"tab" | b"\\t" => Ok(b'\t'),
-        b"space" => Ok(b' '),
-        &[byte] if !b"\"\r\n".contains(&byte) => Ok(byte),
-        _ => Err("give one ASCII character, `tab` or `space`"),
-    }
+fn encoding(label: &str) -> anyhow::Result<&'static Encoding> {
+    Ok(with("encoding", label)?.encoding.unwrap_or(encoding_rs::UTF_8))
+}
+
+fn delimiter(text: &str) -> anyhow::Result<u8> {
+    Ok(with("delimiter", text)?.delimiter.unwrap_or(b','))
 }

@@ -5,17 +5,17 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use arrow::array::RecordBatch;
-use arrow::datatypes::SchemaRef;
-use datafusion::error::DataFusionError;
-use datafusion::execution::SendableRecordBatchStream;
-use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
-use timepack_intake::internal::{Batches, CsvOptions, Inputs, Listener, Meter, Seekable, Text};
+use timepack::internal::Location;
+use timepack_intake::internal::{
+    Batches, CsvOptions, Inputs, Listener, Meter, Seekable, Text, local_files,
+};
+pub use timepack_udfs::internal::into_stream;
 
 use crate::messages::tell;
 use crate::place::Object;
 use crate::progress;
 
-struct Terminal;
+pub struct Terminal;
 
 impl Listener for Terminal {
     fn note(&self, note: std::fmt::Arguments) {
@@ -37,8 +37,16 @@ pub fn open_file(path: &Path) -> Result<Seekable> {
     }
 }
 
+/// A local path may also be a folder or a glob.
 pub fn open(paths: &[PathBuf], options: &CsvOptions) -> Result<Inputs> {
-    let files = paths.iter().map(|path| open_file(path)).collect::<Result<_>>()?;
+    let mut files = Vec::new();
+    for path in paths {
+        files.extend(if Location::is_url(path) {
+            vec![open_file(path)?]
+        } else {
+            local_files(path)?
+        });
+    }
     Inputs::open(files, options, &Terminal)
 }
 
@@ -49,21 +57,4 @@ pub fn read_with_progress(inputs: &Inputs, action: &'static str, text: Text) -> 
         bar.inc(batch.as_ref().map_or(0, |batch| batch.num_rows() as u64));
     };
     Box::new(inputs.read_with(text).inspect(count))
-}
-
-/// Reads `batches` on a thread that may block, for DataFusion. Call it inside the runtime.
-pub fn into_stream(schema: SchemaRef, mut batches: Batches) -> SendableRecordBatchStream {
-    let mut stream = RecordBatchReceiverStreamBuilder::new(schema, 2);
-    let sender = stream.tx();
-    stream.spawn_blocking(move || {
-        // Sending fails once the query has all the rows that it wants.
-        _ = batches.try_for_each(|batch| sender.blocking_send(batch.map_err(external)));
-        Ok(())
-    });
-    stream.build()
-}
-
-/// DataFusion shows only the outermost message of a chain of causes.
-pub fn external(error: anyhow::Error) -> DataFusionError {
-    DataFusionError::External(format!("{error:#}").into())
 }

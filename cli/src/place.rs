@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use futures::TryStreamExt;
 use object_store::{ObjectStore, ObjectStoreExt};
 use timepack::AsyncReader;
-use timepack::internal::{self, Location, find_file, settle_glob};
+use timepack::internal::{self, Location, find_file};
 
 use crate::progress;
 use crate::stores::{runtime, store_of};
@@ -21,16 +21,6 @@ pub struct Object {
 
 pub fn names_folder(path: &Path) -> bool {
     path.as_os_str().as_encoded_bytes().ends_with(b"/")
-}
-
-/// Whether `path` is a URL, and not a glob.
-pub async fn names_one_object(path: &Path) -> bool {
-    let is_glob = async {
-        let location = Location::parse(&path.to_string_lossy())?;
-        anyhow::Ok(settle_glob(store_of(&location)?.as_ref(), location).await?.is_glob())
-    };
-    // Reading it will say what is wrong.
-    Location::is_url(path) && !is_glob.await.unwrap_or(false)
 }
 
 impl Object {

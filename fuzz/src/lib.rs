@@ -1,5 +1,7 @@
 //! What the fuzz targets share.
 
+pub mod intake;
+
 use std::sync::{Arc, Once};
 
 use arrow::array::{ArrayRef, Float64Array, Int64Array, Scalar, StringArray};

@@ -10,9 +10,12 @@ use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use pyo3::prelude::*;
 use timepack::internal::{CloudStores, enable_other_formats};
+use timepack_intake::internal::CsvOptions;
+use timepack_udfs::internal::{FileReader, read_paths};
 use tokio::runtime::{Builder, Runtime};
 
 use crate::errors::raise;
+use crate::notes::Logger;
 
 /// How soon Ctrl-C is noticed.
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
@@ -57,6 +60,8 @@ impl Engine {
             .with_round_robin_repartition(false)
             .with_batch_size(1 << 16);
         let sql = session(SessionConfig::new().with_information_schema(true))?;
+        let reader = FileReader::new(environment.clone(), CsvOptions::default(), Arc::new(Logger));
+        read_paths(&sql, reader, true);
         enable_other_formats(&sql);
         Ok(Self {
             runtime: Runtime::new()?,

@@ -4,7 +4,9 @@ mod append;
 mod columns;
 mod engine;
 mod errors;
+mod files;
 mod labels;
+mod notes;
 mod options;
 mod provider;
 mod read;
@@ -25,6 +27,7 @@ mod _timepack {
         append::Appender,
         columns::{Column, encode, expression_tokens},
         errors::{DamagedError, FormatError, NeedsUpgradeError},
+        files::read_file,
         labels::{forget_range_index, range_index_as_column},
         read::{Batches, File, Table},
         sql::run_sql,

@@ -10,6 +10,7 @@ Importing the package registers the Arrow extension type ``timepack.chunk``.
 from ._append import Appender
 from ._chunks import ChunkArray, ChunkType, decode, encode, take
 from ._dataset import dataset
+from ._files import read_file
 from ._polars import scan_polars
 from ._read import read_batches, read_table, sql, table_provider
 from ._timepack import VERSION, DamagedError, FormatError, NeedsUpgradeError
@@ -30,6 +31,7 @@ __all__ = [
     "decode",
     "encode",
     "read_batches",
+    "read_file",
     "read_table",
     "scan_polars",
     "sql",

@@ -19,6 +19,8 @@
 
 mod aggregates;
 mod chunks;
+#[cfg(feature = "files")]
+mod files;
 mod series;
 
 use std::sync::Arc;
@@ -31,6 +33,13 @@ use timepack::internal::analyse_first;
 
 use chunks::{Access, Encode, ListChunks, Reading};
 use series::{Buckets, FillGaps, Interpolate, Locf, Lttb, Measure, Summarise, TimeBucket};
+
+/// What the front ends use. Not part of the supported API.
+#[cfg(feature = "files")]
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::files::{FileReader, into_stream, read_paths};
+}
 
 /// Registers every function in `session`, in place of any that has the same name.
 ///

@@ -7,6 +7,7 @@ use comfy_table::{CellAlignment, Table, presets};
 use serde_json::{Value, json};
 use timepack::internal::{FolderReader, Outline, outline};
 use timepack::{ColumnInfo, FileInfo};
+use timepack_intake::internal::UNIT_KEY;
 
 use crate::arguments::Inspect;
 use crate::place::open_reader;
@@ -60,6 +61,7 @@ fn to_json(info: &FileInfo, outlines: &[Outline]) -> Value {
         json!({
             "name": column.field.name(),
             "type": column.field.data_type().to_string(),
+            "unit": column.field.metadata().get(UNIT_KEY),
             "bytes": column.bytes,
             "codecs": column.codecs,
             "nulls": column.nulls,
@@ -100,9 +102,14 @@ fn to_text(info: &FileInfo, outlines: &[Outline]) -> String {
             false => format!("{name} {:.0}%", 100.0 * bytes as f64 / column.bytes as f64),
         };
         let lossy = column.max_error.map(|bound| format!("lossy, max error {bound}"));
+        let unit = column
+            .field
+            .metadata()
+            .get(UNIT_KEY)
+            .map(|unit| format!(" [{}]", unit.replace(char::is_control, "")));
         table.add_row([
             column.field.name().clone(),
-            column.field.data_type().to_string(),
+            column.field.data_type().to_string() + &unit.unwrap_or_default(),
             column.nulls.to_string(),
             units::bytes(column.bytes),
             format!("{:.2}", 8.0 * column.bytes as f64 / info.rows.max(1) as f64),

@@ -26,6 +26,11 @@ pub fn run(arguments: &Pack) -> Result<()> {
     if arguments.moves_rows() {
         inputs = inputs.with_labels_as_column()?;
     }
+    let tags = if arguments.series.is_empty() { inputs.series() } else { Vec::new() };
+    if !tags.is_empty() {
+        tell(format_args!("{}", describe_series(&tags)));
+        options = options.with_series(&tags);
+    }
     let first_input = || arguments.inputs[0].display().to_string();
     sort_columns(&options, inputs.schema.fields()).with_context(first_input)?;
     // A folder's own files have a say, so its series are found as it is written.
@@ -56,6 +61,7 @@ pub fn run(arguments: &Pack) -> Result<()> {
     ));
     // The rows are safe by now, so a failure to advise is no failure.
     if arguments.series.is_empty()
+        && tags.is_empty()
         && let Ok(Some(advice)) =
             contain_panic(|| advise(&inputs, &options, &arguments.partition_by, rows))
     {

@@ -18,7 +18,7 @@ pub struct CsvOptions {
     pub skip_lines: Option<u64>,
     /// The rows of the header: 0 for none, 1 for names, more for names and units.
     pub header_rows: Option<usize>,
-    /// Read rows that start with # or are all empty as data.
+    /// Read comments, empty rows, further headers and footers as data.
     pub keep_rows: bool,
     /// What to do with a row that has too few cells, other than stop.
     pub short_rows: Option<ShortRows>,

@@ -14,6 +14,7 @@ fn names_and_units_in_comments() {
     read("# station 4\n# yr mo dy hr PRES\n# - - - - hPa\n98 12 31 23 1001.5\n99 1 1 0 MM\n", "")
         .has("PRES Float64 [hPa]")
         .gives("ts,yr,mo,dy,hr,PRES\n1998-12-31T23:00:00,98,12,31,23,1001.5\n1999-01-01T00:00:00,99,1,1,0,\n");
+    read("#t VIS\n#s nmi\n0 MM\n1 MM\n", "").has("VIS Float64 [nmi]").gives("t,VIS\n0,\n1,\n");
     read("# one,two\n# a,b\n1,2\n", "").gives("a,b\n1,2\n");
     assert_left_alone("yr,n,mm,dd\n24,1,3,9\n");
 }
@@ -62,6 +63,7 @@ fn two_levels_of_names() {
     }
     read("Price,Close,Open\nTicker,AAA,AAA\nDate,,\n2024-03-07,1,2\n", "")
         .gives("Date,Close AAA,Open AAA\n2024-03-07,1,2\n");
+    read(",t,t\n,min,max\n2024-03-07,1,2\n", "").has("t min Int64, t max Int64");
     read("Date,flow,flow\n,l/s,m3/h\n2024-03-07,1,2\n", "")
         .has("flow Int64 [l/s], flow Int64 [m3/h]");
 }
@@ -81,6 +83,9 @@ fn facts_as_wide_as_the_table() {
     }
     read("Model;DS1\nGain;2\nProbe;10\nPoints;2\nx;volts\n0;1,5\n1;2,5\n", "")
         .gives("x,volts\n0,1.5\n1,2.5\n");
+    read("Site,Roof\n\nhost,n\na,1\nb,2\n", "").gives("host,n\na,1\nb,2\n");
+    read("name,city\nann,bern\n\nbob,oslo\ncid,5\n", "").ends_with(3, "cid,5");
+    assert_left_alone("key,value\na,1\nb,two\nc,2024-01-01\nd,four\ne,5\n");
     assert_left_alone("name,value\nserial,1\ngain,2\nmode,auto\noffset,3\n");
 }
 
@@ -102,6 +107,7 @@ fn a_small_table_about_the_site() {
     read(format!("{sites}{DAYS}"), "").gives(DAYS).says("above the table: 2");
     read("lat,lon\n47,8\n\nx,y\n1,2\n3,4\n", "").gives("x,y\n1,2\n3,4\n");
     // A short first table with the same time is data.
+    read("t,a\n0,1\n\nt,b,c\n1,5,6\n2,5,6\n", "").gives("t,a,b,c\n0,1,,\n1,,5,6\n2,,5,6\n");
     read("Date,V\n2024-03-06,1\n\nDate,kWh\n2024-03-07,5.5\n2024-03-08,6.5\n", "")
         .gives("Date,V,kWh\n2024-03-06,1,\n2024-03-07,,5.5\n2024-03-08,,6.5\n");
 }
@@ -113,6 +119,9 @@ fn long_blocks_above_the_header() {
     let block: String = (0..60).map(|n| format!("Setting {n}{}\n", ",1".repeat(n % 4))).collect();
     read(format!("[Header]\n{block}[Data]\nt,a,Remark\n0,1.5\n1,2.5,bump\n2,3.5\n"), "")
         .gives("t,a,Remark\n0,1.5,\n1,2.5,bump\n2,3.5,\n");
+    let channels = "Version\t2\nHeadings\tNo\nDate\t2013/02/19\n\t\nChannels\t2\t\t\nSamples\t2\t2\t\nUnit\tN\tm\t\nX0\t0\t0\t\n***End***\t\t\t\n";
+    read(format!("Measurement\t\n{channels}X\ta\tb\tComment\n0\t5\t2\n1\t3\t4\n"), "")
+        .gives("X,a,b,Comment\n0,5,2,\n1,3,4,\n");
     read("t,a,b\n0,1,2\n1,2\n2,3,4\n", "").fails("line 3");
 }
 
@@ -158,5 +167,6 @@ fn a_footer() {
     for last in ["2024-03-09,Total", ",4.5", "2024-02-30,4.5", "unknown,4.5"] {
         assert_left_alone(&format!("{DAYS}{last}\n"));
     }
+    read("Month,n\nJan,1\nFeb,2\nTotal,3\n", "").gives("Month,n\nJan,1\nFeb,2\n");
     assert_left_alone("company,n\nShell,1\nTotal,2\n");
 }

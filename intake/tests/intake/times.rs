@@ -33,6 +33,12 @@ fn a_change_of_epoch_unit() {
 }
 
 #[test]
+fn a_date_is_joined_to_a_time_of_day_only_if_every_row_has_both() {
+    assert_left_alone("day,time\n2026-01-02,08:15\n2026-01-03,\n");
+    read(r#"[{"d":"2026-01-02"},{"time":"08:15"}]"#, "").has("d Date32, time Utf8");
+}
+
+#[test]
 fn compact_times() {
     sample("time_compact.csv", "").ends_with(3, "2024-03-09T10:10:00,355.5");
     for cell in ["20240309 081005", "20240309_081005", "20240309-08:10:05", "2024-03-09 081005"] {
@@ -101,7 +107,7 @@ fn a_spreadsheets_days() {
     read(table("367"), "time=t|epoch=days").gives(&table("1901-01-01"));
     read(table("0|45360"), "time=t").has("t Int64");
     read(table("45360"), "time=t|epoch=none").has("t Int64");
-    assert_left_alone(&table("45360|45361"));
+    assert_left_alone(&table("45360|45361")).says("may be a spreadsheet's days");
 }
 
 fn autumn(clocks: &str) -> String {

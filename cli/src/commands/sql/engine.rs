@@ -1,6 +1,7 @@
 //! Running statements, and printing their results.
 
 use std::io::{self, BufWriter, Write};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -11,9 +12,10 @@ use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion::sql::parser::Statement;
 use futures::TryStreamExt;
 use timepack::internal::{Prepared, parse_sql};
+use timepack_udfs::internal::{FileReader, read_paths};
 
-use super::csv_tables;
 use crate::arguments::{ResultFormat, Sql};
+use crate::input::Terminal;
 use crate::messages::tell;
 use crate::stores;
 use crate::text_output::{TextFormat, TextOutput};
@@ -30,6 +32,15 @@ fn new_session(arguments: &Sql) -> Result<SessionContext> {
     Ok(session)
 }
 
+#[cfg_attr(not(feature = "cluster"), expect(unused_variables))]
+fn is_on_cluster(arguments: &Sql) -> bool {
+    #[cfg(feature = "cluster")]
+    if arguments.cluster.is_some() {
+        return true;
+    }
+    false
+}
+
 pub struct Engine {
     session: SessionContext,
     arguments: Sql,
@@ -39,7 +50,10 @@ impl Engine {
     pub fn new(arguments: &Sql) -> Result<Self> {
         let session = new_session(arguments)?;
         timepack_udfs::install(&session)?;
-        csv_tables::install(&session, &arguments.csv.options());
+        let reader =
+            FileReader::new(session.runtime_env(), arguments.csv.options(), Arc::new(Terminal));
+        // Executors can read a folder of CSV only as DataFusion does.
+        read_paths(&session, reader, !is_on_cluster(arguments));
         timepack::internal::enable_other_formats(&session);
         Ok(Self { session, arguments: arguments.clone() })
     }

@@ -1,6 +1,5 @@
 //! `timepack sql`.
 
-mod csv_tables;
 mod engine;
 mod shell;
 

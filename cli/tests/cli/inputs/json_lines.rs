@@ -33,7 +33,7 @@ fn faults_name_their_line() {
     for (content, message) in [
         ("{\"a\":1}\n{\"a\":", "in.jsonl: line 2 is not JSON Lines"),
         ("{\"a\":1} {\"a\":2}\n", "line 1 is not JSON Lines"),
-        ("[{\"a\":1}]\n", "one object on each line"),
+        ("{\"a\":1}\n[1]\n", "an object for each row"),
         ("{\"a.b\":1,\"a\":{\"b\":2}}\n", "line 1 has the key \"a.b\" twice"),
     ] {
         folder.write("in.jsonl", content);

@@ -3,4 +3,5 @@
 mod csv;
 mod csv_forms;
 mod json_lines;
+mod one_reader;
 pub mod real_data;

@@ -4,8 +4,8 @@ use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use arrow::array::RecordBatch;
-use arrow::datatypes::SchemaRef;
+use arrow::array::{AsArray, RecordBatch};
+use arrow::datatypes::{SchemaRef, TimestampMicrosecondType};
 use arrow::ipc::reader::FileReader;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 
@@ -108,6 +108,13 @@ fn parquet_conformance_files() {
                 1,
                 "dict-page-offset-zero.parquet: Parquet error",
             );
+        } else if path.ends_with("int96_from_spark.parquet") {
+            // The parquet crate would wrap its third time, in the year 9999.
+            let back = pack_and_unpack(&path, "packed.timepack");
+            assert_eq!(
+                back.column(0).as_primitive::<TimestampMicrosecondType>().value(2),
+                253_402_225_200_000_000
+            );
         } else {
             assert_round_trips(&path);
         }
@@ -115,7 +122,7 @@ fn parquet_conformance_files() {
 }
 
 #[test]
-fn times_that_parquet_readers_wrap_are_warned_of() {
+fn times_that_parquet_readers_wrap_are_announced() {
     for path in data_files("conformance/parquet").iter().filter(|path| {
         path.ends_with("int96_from_spark.parquet") || path.ends_with("alltypes_plain.parquet")
     }) {

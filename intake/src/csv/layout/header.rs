@@ -10,13 +10,15 @@ use crate::csv::options::CsvOptions;
 const MOST_UNITS_ROWS: usize = 3;
 
 fn count_units(line: &Line) -> usize {
-    let is_one = |cell: &&String| is_unit(cell) || unbracket(cell).len() < cell.len();
+    let is_one = |cell: &&String| {
+        is_unit(cell.trim_start_matches(['#', ' '])) || unbracket(cell).len() < cell.len()
+    };
     line.cells.iter().filter(is_one).count()
 }
 
 /// Whether `upper` groups the names of `lower`, in cells that are repeated or merged.
 fn are_levels(upper: &Line, lower: &Line) -> bool {
-    let is_units = 2 * count_units(lower) >= lower.count(Kind::Text);
+    let is_units = 2 * count_units(lower) > lower.count(Kind::Text);
     let has_gaps = upper.cells.iter().take(lower.filled).any(String::is_empty);
     !is_units
         && !lower.has_value()
@@ -49,12 +51,14 @@ pub fn find_header(
     match above.filter(|_| is_headless && options.header_rows != Some(0)) {
         Some(above) if above.is_comment() && is_header(above) => {
             first -= 1;
-            // The units may be in a comment too, below that of the names.
+            // The units may be in a comment too, below that of the names, of which a few look like units.
+            let units = count_units(above) + above.count(Kind::Missing);
             let is_names = |line: &Line| {
                 line.is_comment()
                     && line.cells.len() == above.cells.len()
                     && !line.has_value()
-                    && count_units(line) < count_units(above) + above.count(Kind::Missing)
+                    && (count_units(line) + 2).min(above.cells.len()).max(count_units(line) + 1)
+                        <= units
             };
             if first > 0
                 && is_names(&sample.lines[first - 1])
@@ -91,6 +95,14 @@ pub fn find_header(
     let is_guessed = options.skip_lines.is_none() && options.header_rows.is_none();
     first +=
         usize::from(is_guessed && has_gaps && sample.lines.get(first + 1).is_some_and(is_names));
+    if is_guessed
+        && first > 0
+        && sample.lines[first].has_repeats()
+        && sample.lines[first - 1].is_content()
+        && are_levels(&sample.lines[first - 1], &sample.lines[first])
+    {
+        first -= 1;
+    }
     let below = sample.lines[first + 1..].iter().take(MOST_UNITS_ROWS);
     let units = below.take_while(|line| line.is_units(&is_typed)).count();
     Ok((first, options.header_rows.unwrap_or(1 + units)))

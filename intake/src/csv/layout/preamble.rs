@@ -56,6 +56,13 @@ impl Body {
         self.kinds.first() == Some(&Some(Kind::Value))
     }
 
+    /// Whether the rows may be a list of facts, each a name and its values.
+    fn is_like_facts(&self) -> bool {
+        !self.starts_with_values()
+            && (self.time.is_none() || self.filled <= 2)
+            && self.rows <= MOST_FACTS
+    }
+
     /// Whether `line` has a word for each column, but perhaps for an index.
     fn is_named_by(&self, line: &Line) -> bool {
         let is_named = |column: usize| {
@@ -112,7 +119,9 @@ fn is_table(above: &[&Line], body: &Body, shares_a_name: bool, is_apart: bool) -
         || count > MOST_FACTS && own.filled > 2;
     is_regular
         && (own.time.is_some() || body.time.is_none())
-        && (shares_a_name && own.time.is_some() || count > 1 && is_no_list_of_facts)
+        && (shares_a_name
+            && (own.time.is_some() || own.starts_with_values() && body.starts_with_values())
+            || count > 1 && is_no_list_of_facts)
 }
 
 /// Which of a file's first `lines` belong to its first real table. Titles that are narrower than
@@ -121,7 +130,7 @@ pub fn find_bounds(lines: &[Line], is_spaced: bool) -> Range<usize> {
     let content: Vec<&Line> = lines.iter().filter(|line| line.is_content()).collect();
     let runs: Vec<&[&Line]> = content.chunk_by(|a, b| a.has_value() == b.has_value()).collect();
     let index_of = |line: &Line| lines.partition_point(|other| other.number < line.number);
-    let (mut start, mut is_settled) = (0, false);
+    let (mut bounds, mut is_settled) = (0..lines.len(), false);
     let (mut above, mut names_above): (Vec<&Line>, &[&Line]) = (Vec::new(), &[]);
     for (at, rows) in runs.iter().enumerate().filter(|(_, rows)| rows[0].has_value()) {
         let body = Body::of(rows);
@@ -130,24 +139,32 @@ pub fn find_bounds(lines: &[Line], is_spaced: bool) -> Range<usize> {
         let is_prose = |line: &&&Line| is_spaced && line.cells.len() != body.kinds.len();
         let header = header_among(&words[words.iter().take_while(is_prose).count()..], rows, &body);
         if let Some(names) = header.iter().find(|line| body.is_named_by(line)) {
-            let earlier = || names_above.iter().flat_map(|line| &line.cells);
-            let earlier: HashSet<&String> = earlier().filter(|name| !name.is_empty()).collect();
+            let earlier = names_above.iter().flat_map(|line| &line.cells);
+            let earlier: HashSet<&String> = earlier.filter(|name| !name.is_empty()).collect();
             let shares_a_name = names.cells.iter().any(|name| earlier.contains(name));
-            let is_apart = above.last().is_some_and(|last| !is_just_below(words[0], last));
-            is_settled =
-                is_settled || !above.is_empty() && is_table(&above, &body, shares_a_name, is_apart);
-            if !is_settled {
-                // A comment just above may hold the names, and this line the units.
-                let is_first = std::ptr::eq(header[0], content[0]);
-                (start, names_above) = (if is_first { 0 } else { index_of(header[0]) }, header);
-                above.clear();
-            } else if (shares_a_name || is_apart)
-                && names_above.iter().all(|line| line.cells != names.cells)
+            let start = index_of(header[0]);
+            let is_apart = start > 0
+                && !(lines[start - 1].is_content() && is_just_below(header[0], &lines[start - 1]));
+            // A table of names and values may have a word in any row.
+            let is_clear = !body.is_like_facts()
+                || at + 1 == runs.len() && rows.len() > 1 && (is_apart || body.filled > 2);
+            if std::ptr::eq(header[0], content[0]) {
+                names_above = header;
+            } else if is_settled
+                || !above.is_empty() && is_table(&above, &body, shares_a_name, is_apart)
             {
-                return start..index_of(words[0]);
+                is_settled = is_settled || !Body::of(&above).is_like_facts();
+                if (shares_a_name || is_apart)
+                    && names_above.iter().all(|line| line.cells != names.cells)
+                {
+                    bounds.end = bounds.end.min(index_of(words[0]));
+                }
+            } else if is_clear {
+                (bounds, names_above) = (start..lines.len(), header);
+                above.clear();
             }
         }
         above.extend(*rows);
     }
-    start..lines.len()
+    bounds
 }

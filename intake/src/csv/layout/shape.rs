@@ -121,8 +121,10 @@ fn find_footer(
         true => count(Kind::Value) > 10 * count(Kind::Text),
         false => count(Kind::Value) >= count(Kind::Text).max(1),
     };
-    let is_time = time.is_some() || names_a_time(&names[column]);
-    (is_typed && !options.keep_rows).then_some(Footer { column, is_time })
+    let is_named = names_a_time(&names[column]);
+    // Months and weeks are text, and may have a total below them too.
+    let is_time = is_typed && (time.is_some() || is_named);
+    ((is_typed || is_named) && !options.keep_rows).then_some(Footer { column, is_time })
 }
 
 impl Shape {

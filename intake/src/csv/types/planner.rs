@@ -9,7 +9,7 @@ use super::epochs::UNITS;
 use super::moments::{Clocks, Moments};
 use super::numbers::Numbers;
 use super::reading::{Reading, TimeSource};
-use super::survey::Survey;
+use super::survey::{LIKELY_SERIALS, Survey};
 use super::time_parts::TimeParts;
 use crate::csv::cells::number::Decimal;
 use crate::csv::cells::spelling::Spelling;
@@ -157,7 +157,13 @@ impl<'a> Planner<'a> {
             // That is how loggers write a sensor that is not connected.
             let is_unconnected =
                 survey.missing.as_ref().is_some_and(|missing| missing.cell == "NAN");
-            return Ok(if is_unconnected { Reading::Float(Decimal::Point) } else { Reading::Text });
+            let has_unit = self.names.units.get(index).is_some_and(|unit| !unit.is_empty());
+            let lacks_readings = has_unit && !survey.words.is_empty() && survey.may_be_numbers();
+            return Ok(if is_unconnected || lacks_readings {
+                Reading::Float(Decimal::Point)
+            } else {
+                Reading::Text
+            });
         }
         if let (Spelling::Format(format), Some(misfit)) = (&survey.spelling, &survey.misfit) {
             ensure!(!survey.is_time_column, "{misfit} does not fit --time-format {format}");
@@ -221,6 +227,17 @@ impl<'a> Planner<'a> {
         }
         if let Some(unit) = dress.unit.as_ref().filter(|unit| !unit.is_empty()) {
             self.note(index, format!("numbers in {unit} (--text)"));
+        }
+        let first = self.surveys[index]
+            .marked
+            .as_ref()
+            .and_then(|first| first.cell.split(['.', ',']).next()?.parse().ok());
+        let days = first.or(u32::try_from(numbers.greatest).ok());
+        if self.options.time.is_none()
+            && days.is_some_and(|days| LIKELY_SERIALS.contains(&days))
+            && names_a_time(&self.names.given[index])
+        {
+            self.note(index, "numbers, though they may be a spreadsheet's days (--time)");
         }
         if dress.has_account_signs {
             self.note(index, "brackets or a minus at the end mean negative (--text)");

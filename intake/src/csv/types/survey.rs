@@ -20,7 +20,7 @@ use crate::csv::text::keys::Role;
 use crate::csv::text::rows::trim;
 
 /// 1954 to 2119, as a spreadsheet counts days. Row numbers start lower.
-const LIKELY_SERIALS: Range<u32> = 20_000..80_000;
+pub const LIKELY_SERIALS: Range<u32> = 20_000..80_000;
 
 /// How many words for a missing number are remembered.
 const MOST_WORDS: usize = 3;
@@ -135,7 +135,8 @@ impl Survey {
                 .filter(is_spelled)
                 .for_each(|(cell, line)| _ = self.include(cell, line, options));
         }
-        let rows = self.cells..;
+        // From 1, since 0 would leave no mark in the hash.
+        let rows = self.cells + 1..;
         if self.moments.is_some() && options.null.is_empty() {
             // A plain time on the day of the one before can change nothing.
             let mut last = None;
