@@ -4,7 +4,6 @@ import datetime
 from pathlib import Path
 
 import pytest
-
 import timepack
 
 SAMPLES = Path(__file__).parents[2] / "intake" / "tests" / "files"

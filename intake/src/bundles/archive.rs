@@ -7,11 +7,14 @@ use anyhow::{Context, Result, ensure};
 use zip::ZipArchive;
 
 use super::members::{Promise, is_hidden, promise_of, tell_skipped};
+use super::open_document::count_cells;
 use crate::listener::Listener;
 use crate::seekable::Seekable;
 
 const MOST_GROWTH: u64 = 200;
 const ALWAYS_ALLOWED: u64 = 64 << 20;
+/// Any cell that is not a repeat takes more XML than this.
+const LEAST_BYTES_A_CELL: u64 = 16;
 const MOST_MEMBERS: usize = 100_000;
 
 /// How many bytes a file of `size` may expand to.
@@ -52,6 +55,18 @@ impl Archive {
         let size = member.size();
         let copied = io::copy(&mut member.take(size.saturating_add(1)), out)?;
         ensure!(copied <= size, "it expands beyond the size that the zip file gives for it");
+        Ok(())
+    }
+
+    /// Refuses an OpenDocument workbook whose cells would take more memory than it is allowed.
+    pub fn check_cells(&mut self, file: &Seekable) -> Result<()> {
+        let cells = count_cells(BufReader::new(self.0.by_name("content.xml")?))?;
+        let bytes = cells.saturating_mul(LEAST_BYTES_A_CELL);
+        ensure!(
+            bytes <= allowance(file.path.metadata()?.len()),
+            "its {cells} cells are beyond {}; save it as CSV",
+            describe_allowance()
+        );
         Ok(())
     }
 

@@ -3,6 +3,7 @@
 mod archive;
 pub mod folder;
 pub mod members;
+mod open_document;
 pub mod partitions;
 mod workbook;
 
@@ -54,6 +55,9 @@ fn open(
     };
     if let Some(book) = Book::in_archive(|name| archive.has(name)) {
         archive.check_sizes()?;
+        if let Book::Ods = book {
+            archive.check_cells(&file)?;
+        }
         return Ok(vec![read_sheet(file, book, options, listener)?]);
     }
     anyhow::ensure!(is_outermost, "it is a zip file in a zip file; extract it first");

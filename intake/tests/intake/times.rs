@@ -15,6 +15,8 @@ fn two_digit_years_first() {
         .gives("d\n2024-05-01T10:00:00\n2024-05-02T10:00:00\n");
     read(table("24.05.01|24.05.02|24.05.03"), "").fails("--date-order dmy or --date-order ymd");
     read(table("30.05.24|31.05.24|01.06.24"), "").gives(&table("2024-05-30|2024-05-31|2024-06-01"));
+
+    read(table("01.01.05|01.02.21|01.03.09"), "").fails("--date-order dmy or --date-order mdy");
     read(table("31.12.19|31.12.20"), "").gives(&table("2019-12-31|2020-12-31"));
 }
 
@@ -44,6 +46,7 @@ fn compact_times() {
     for cell in ["20240309 081005", "20240309_081005", "20240309-08:10:05", "2024-03-09 081005"] {
         read(table(cell), "").gives(&table("2024-03-09T08:10:05"));
     }
+    read(table("\"1/1/2026, 10:00 AM\""), "").gives(&table("2026-01-01T10:00:00"));
     assert_left_alone("order,n\n20240309-0001,1\n20240309-0002,2\n");
     assert_left_alone(&table("20240309:0860"));
     assert_left_alone(&table("2024-03-09-05:00"));

@@ -87,6 +87,11 @@ fn opendocument() {
         ("content.xml", &content),
     ];
     read(zip(&members), "").gives("day\n2024-03-09T08:30:00\n");
+    let repeated = content
+        .replace("<table:table-row>", r#"<table:table-row table:number-rows-repeated="400000">"#)
+        .replace("<table:table-cell ", r#"<table:table-cell table:number-columns-repeated="50" "#);
+    read(zip(&[members[0], members[1], ("content.xml", &repeated)]), "")
+        .fails("its 80000000 cells are beyond");
 }
 
 #[test]

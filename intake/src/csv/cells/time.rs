@@ -296,9 +296,7 @@ fn scan_moment(cell: &str) -> Option<Moment> {
     let mut scanner = Scanner(cell);
     let mut moment = scanner.date()?;
     // After other dates, a hyphen starts an offset.
-    let is_compact = cell.len() - scanner.0.len() == 8
-        && cell.as_bytes()[4].is_ascii_digit()
-        && cell.as_bytes()[2].is_ascii_digit();
+    let is_compact = cell.bytes().take(8).all(|byte| byte.is_ascii_digit());
     if let Some(separator) = scanner.one_of(if is_compact { b"T :_-" } else { b"T ,:_" }) {
         scanner.spaces();
         let digits = scanner.0.bytes().take_while(u8::is_ascii_digit).count();

@@ -68,8 +68,10 @@ fn respell(value: &str) -> Option<String> {
     }
 }
 
-/// Each part's role, name and text, and whether that is a string.
-fn scan(line: &str) -> Result<Vec<(Role, String, Option<String>, bool)>> {
+/// A role, a name, the text of its value, and whether that is a string.
+type Part = (Role, String, Option<String>, bool);
+
+fn scan(line: &str) -> Result<Vec<Part>> {
     let mut scanner = Scanner(line.trim());
     let measurement = scanner.until(&[',', ' '], &[',', ' ']);
     ensure!(!measurement.is_empty(), "it has no measurement");
@@ -112,7 +114,7 @@ pub fn parse_point(line: &str, keys: &mut Keys) -> Result<Vec<Cell<'static>>> {
         true => error,
         false => anyhow!("is not line protocol: {error}"),
     })?;
-    let cell = |(role, name, text, is_string): (_, _, Option<String>, _)| {
+    let cell = |(role, name, text, is_string): Part| {
         Ok(Cell { column: keys.column(role, name)?, text: text.map(Into::into), is_string })
     };
     let cells = parts.into_iter().map(cell).collect::<Result<_>>()?;

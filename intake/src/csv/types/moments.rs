@@ -37,7 +37,8 @@ struct Course {
     hash: u64,
     /// The days between each row and the next, added up.
     travel: u64,
-    has_stepped_back: bool,
+    steps_on: u64,
+    steps_back: u64,
 }
 
 #[derive(Clone)]
@@ -83,7 +84,8 @@ impl Moments {
             *course = course.zip(days.zip(before)).map(|(course, (days, before))| Course {
                 hash: mix(course.hash, days as u64),
                 travel: course.travel.saturating_add(days.abs_diff(before).into()),
-                has_stepped_back: course.has_stepped_back || days < before,
+                steps_on: course.steps_on + u64::from(days > before),
+                steps_back: course.steps_back + u64::from(days < before),
             });
             self.fits_nanoseconds &= days.is_none_or(|days| days.unsigned_abs() <= NANOSECOND_DAYS);
         }
@@ -113,18 +115,22 @@ impl Moments {
         let year_last = all[..all.len() - 1].to_vec();
         let is_steadier = |a: Course, b: Course| {
             b.travel > a.travel.saturating_mul(CLEARLY_FURTHER)
-                || b.travel > a.travel && b.has_stepped_back && !a.has_stepped_back
+                || b.travel > a.travel && b.steps_back > 0 && a.steps_back == 0
         };
-        let is_best = others.iter().flatten().all(|&other| is_steadier(year_first, other));
-        let is_worse = others.iter().flatten().any(|&other| is_steadier(other, year_first));
-        // Yearly rows are dated by the start or the end of a month.
         let day = self.last.and_then(|last| date_of(&last, DateOrder::Dmy)).map(|date| date.day());
-        let is_yearly = matches!(day, Some(1 | 30 | 31));
+        // The first days of months, over many years, would pass for the days of 2001.
+        let is_best =
+            day != Some(1) && others.iter().flatten().all(|&other| is_steadier(year_first, other));
+        let Course { steps_on, steps_back, .. } = year_first;
+        let is_in_order = 4 * steps_on.min(steps_back) <= steps_on + steps_back;
+        let is_worse = others.iter().flatten().any(|&other| is_steadier(other, year_first));
+        let is_year_end = matches!(day, Some(30 | 31));
         match self.has_more_than_steps || has_clocks_beside {
             _ if year_last.is_empty() => all,
-            true if is_best => vec![DateOrder::Ymd],
+            true if is_best && is_in_order => vec![DateOrder::Ymd],
+            true if is_best => all,
             true if is_worse => year_last,
-            false if is_best && !is_yearly => all,
+            false if is_best && !is_year_end => all,
             _ if self.is_hardly_year_first => year_last,
             _ => all,
         }
