@@ -85,6 +85,8 @@ fn facts_as_wide_as_the_table() {
         .gives("x,volts\n0,1.5\n1,2.5\n");
     read("Site,Roof\n\nhost,n\na,1\nb,2\n", "").gives("host,n\na,1\nb,2\n");
     read("name,city\nann,bern\n\nbob,oslo\ncid,5\n", "").ends_with(3, "cid,5");
+    read("v,note,sex\n1.5,a,\n,,\n,b,F\n2.5,c,\n", "").gives("v,note,sex\n1.5,a,\n,b,F\n2.5,c,\n");
+    assert_left_alone("a,b\n1,x\ny,2\nz,w\n2024-01-01,3\n");
     assert_left_alone("key,value\na,1\nb,two\nc,2024-01-01\nd,four\ne,5\n");
     assert_left_alone("name,value\nserial,1\ngain,2\nmode,auto\noffset,3\n");
 }
@@ -168,5 +170,7 @@ fn a_footer() {
         assert_left_alone(&format!("{DAYS}{last}\n"));
     }
     read("Month,n\nJan,1\nFeb,2\nTotal,3\n", "").gives("Month,n\nJan,1\nFeb,2\n");
+    assert_left_alone("end,start,n\n2024-03-08,2024-03-07,1\nongoing,2024-03-08,2\n");
+    assert_left_alone("due\n2024-03-07\nsoon\n2024-03-08\n2024-03-09\nlater\n");
     assert_left_alone("company,n\nShell,1\nTotal,2\n");
 }

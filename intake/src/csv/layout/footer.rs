@@ -1,6 +1,6 @@
 //! Totals and remarks below a table.
 
-use super::kind::{Kind, kind_of};
+use super::kind::{Kind, is_time, kind_of};
 use crate::batches::BATCH_ROWS;
 use crate::csv::cells::words::{absence, names_a_total};
 use crate::csv::options::CsvOptions;
@@ -36,7 +36,13 @@ impl Footer {
             Some(cell) if options.is_missing(cell) => self.is_time && names_a_total(first),
             cell => {
                 let cell = cell.copied().unwrap_or(first);
-                is_word(cell, options) && (self.is_time || names_a_total(cell))
+                // A row with another time and a further value is a reading, unless it says otherwise.
+                let has_time = || {
+                    cells.iter().any(|cell| is_time(cell, options))
+                        && cells.iter().filter(|cell| kind_of(cell, options) == Kind::Value).count()
+                            > 1
+                };
+                is_word(cell, options) && (names_a_total(cell) || self.is_time && !has_time())
             }
         }
     }

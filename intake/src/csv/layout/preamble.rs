@@ -11,6 +11,8 @@ use crate::csv::cells::words::names_a_time;
 /// More regular rows than this are a table, whatever follows them.
 const MOST_FACTS: usize = 30;
 
+const FEW: usize = 5;
+
 /// What some rows of values have in common.
 struct Body {
     /// How many of them have the commonest width.
@@ -68,7 +70,11 @@ impl Body {
         let is_named = |column: usize| {
             self.kinds[column].is_none() || line.kinds.get(column) == Some(&Kind::Text)
         };
-        line.count(Kind::Text) > 1 && (1..self.filled).all(is_named)
+        let names_values =
+            |(own, kind): (&Option<Kind>, &Kind)| (*own, *kind) == (Some(Kind::Value), Kind::Text);
+        line.count(Kind::Text) > 1
+            && (1..self.filled).all(is_named)
+            && self.kinds.iter().zip(&line.kinds).any(names_values)
     }
 
     fn has_time_named_by(&self, line: &Line) -> bool {
@@ -148,6 +154,14 @@ pub fn find_bounds(lines: &[Line], is_spaced: bool) -> Range<usize> {
             // A table of names and values may have a word in any row.
             let is_clear = !body.is_like_facts()
                 || at + 1 == runs.len() && rows.len() > 1 && (is_apart || body.filled > 2);
+            // Where words and values take turns, or many rows above are as wide, this is one more row.
+            let is_alike = |line: &&Line| line.cells.len() == body.kinds.len();
+            let is_one_more_row = rows.len() < FEW && runs.len() - at > FEW
+                || !is_apart
+                    && !body.has_time_named_by(names)
+                    && (rows.len() == 1
+                        || above.len() > FEW.max(rows.len()) && body.time.is_none())
+                    && above.iter().all(is_alike);
             if std::ptr::eq(header[0], content[0]) {
                 names_above = header;
             } else if is_settled
@@ -159,7 +173,7 @@ pub fn find_bounds(lines: &[Line], is_spaced: bool) -> Range<usize> {
                 {
                     bounds.end = bounds.end.min(index_of(words[0]));
                 }
-            } else if is_clear {
+            } else if is_clear && !is_one_more_row {
                 (bounds, names_above) = (start..lines.len(), header);
                 above.clear();
             }

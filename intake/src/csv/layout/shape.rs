@@ -103,7 +103,7 @@ impl Table {
 
 fn find_footer(
     sample: &Sample,
-    rows: &[Line],
+    [header, rows]: [&[Line]; 2],
     names: &[String],
     options: &CsvOptions,
 ) -> Option<Footer> {
@@ -113,7 +113,8 @@ fn find_footer(
     let is_used = |&column: &usize| sample.table().any(|line| !line.cells[column].is_empty());
     let column = time.or((0..sample.width).find(is_used))?;
     let count = |kind| {
-        let rows = rows.iter().filter(|line| line.is_content() && line.has_value());
+        let is_header = |line: &Line| header.iter().any(|own| own.cells == line.cells);
+        let rows = rows.iter().filter(|line| line.is_content() && !is_header(line));
         rows.filter(|line| line.kinds.get(column) == Some(&kind)).count()
     };
     // Where words stand among the times, the last row's may be data too.
@@ -181,7 +182,7 @@ impl Shape {
             path: path.to_owned(),
             encoding,
             keys: None,
-            footer: find_footer(&sample, rows, &names, options),
+            footer: find_footer(&sample, [header, rows], &names, options),
             names: Names {
                 given: names,
                 units,
