@@ -181,6 +181,10 @@ impl Table<'_> {
                         tell(format_args!("note: small files are not merged: {error}"))
                     })
                 };
+                let tags = self.feed.series(&schema);
+                if self.arguments.series.is_empty() && !tags.is_empty() {
+                    self.options = self.options.clone().with_series(tags);
+                }
                 let store = stores::store_of(&self.folder)?;
                 let appender =
                     append_to(store, self.folder.clone(), schema.clone(), &self.options)?;

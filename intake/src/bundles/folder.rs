@@ -1,5 +1,6 @@
 //! The files that a local folder or glob stands for.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -31,6 +32,10 @@ pub fn local_files(path: &Path) -> Result<Vec<Seekable>> {
     matches.iter().try_for_each(|found| walk(found, &base, 0, &mut files)).with_context(name)?;
     ensure!(!files.is_empty(), "{}: no file is there", name());
     files.sort_by(|a, b| a.within.cmp(&b.within));
+    // A link, such as `latest`, or a `**` may lead to a file twice.
+    let mut seen = HashSet::new();
+    files
+        .retain(|file| seen.insert(file.path.canonicalize().unwrap_or_else(|_| file.path.clone())));
     Ok(files)
 }
 

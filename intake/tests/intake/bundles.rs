@@ -83,3 +83,14 @@ fn a_column_in_the_files_wins_over_a_folders() {
     write(folder.path(), &[("k=a/0.csv", "k,v\nA,1\n"), ("k=b/0.csv", "k,v\nB,2\n")]);
     read_path(folder.path(), "").gives("k,v\nA,1\nB,2\n");
 }
+
+#[cfg(unix)]
+#[test]
+fn a_file_is_read_once_however_it_is_reached() {
+    let folder = tempfile::tempdir().unwrap();
+    write(folder.path(), &[("2024/01/0.csv", "v\n1\n")]);
+    std::os::unix::fs::symlink("2024", folder.path().join("latest")).unwrap();
+    for path in ["", "**/*"] {
+        read_path(&folder.path().join(path), "").gives("v\n1\n");
+    }
+}

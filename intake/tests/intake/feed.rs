@@ -118,7 +118,9 @@ fn line_protocol() {
     let text = b"=1i 5\ncpu,host=7 v=1 1700000000000000000\ncpu v=\"x\" 1700000001000000000\nmem n=2i 1700000002000000001\n";
     let rows = "cpu,7,1.0,,2023-11-14T22:13:20Z\nmem,,,2,2023-11-14T22:13:22.000000001Z\n";
     assert_eq!(follow(feed(), [&text[..]]), (rows.into(), vec![1, 3]));
-    let read = feed().read(b"cpu v=1\n", false).unwrap();
+    let mut feed = feed();
+    let read = feed.read(b"cpu,host=a v=1\n", false).unwrap();
+    assert_eq!(feed.series(read.batches[0].schema_ref()), ["measurement", "host"]);
     assert!(columns_of(&read.batches[0]).ends_with("time Timestamp(ns, \"UTC\")"));
 }
 

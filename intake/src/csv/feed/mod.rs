@@ -15,7 +15,7 @@ use arrow::datatypes::{Schema, SchemaRef};
 
 use super::layout::names::Names;
 use super::options::CsvOptions;
-use super::text::keys::Keys;
+use super::text::keys::{Keys, Role};
 use super::types::local_time::Zone;
 use super::types::planner::describe_note;
 use crate::batches::{BATCH_ROWS, contain_panic};
@@ -67,6 +67,12 @@ impl Feed {
     /// The rows that `bytes` complete. They may end anywhere, and may be empty.
     pub fn read(&mut self, bytes: &[u8], is_last: bool) -> Result<FeedRows> {
         contain_panic(|| self.read_rows(bytes, is_last))
+    }
+
+    /// Those of `columns` that the feed itself says tell its series apart, as line protocol does.
+    pub fn series(&self, columns: &Schema) -> Vec<String> {
+        let tags = self.keys.names.iter().zip(&self.keys.roles).filter(|key| *key.1 < Role::Field);
+        tags.map(|(name, _)| name.clone()).filter(|name| columns.index_of(name).is_ok()).collect()
     }
 
     fn read_rows(&mut self, bytes: &[u8], is_last: bool) -> Result<FeedRows> {
