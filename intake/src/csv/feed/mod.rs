@@ -13,9 +13,11 @@ use anyhow::Result;
 use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
 
-use super::columns::{Names, describe_note};
-use super::json::Keys;
+use super::layout::names::Names;
 use super::options::CsvOptions;
+use super::text::keys::{Keys, Role};
+use super::types::local_time::Zone;
+use super::types::planner::describe_note;
 use crate::batches::{BATCH_ROWS, contain_panic};
 use lines::Lines;
 use records::Form;
@@ -35,7 +37,7 @@ pub struct FeedRows {
     pub notes: Vec<String>,
 }
 
-/// Reads CSV or JSON Lines as it arrives.
+/// Reads CSV, JSON Lines or line protocol as it arrives.
 pub struct Feed {
     options: CsvOptions,
     lines: Lines,
@@ -67,10 +69,18 @@ impl Feed {
         contain_panic(|| self.read_rows(bytes, is_last))
     }
 
+    /// Those of `columns` that the feed itself says tell its series apart, as line protocol does.
+    pub fn series(&self, columns: &Schema) -> Vec<String> {
+        let tags = self.keys.names.iter().zip(&self.keys.roles).filter(|key| *key.1 < Role::Field);
+        tags.map(|(name, _)| name.clone()).filter(|name| columns.index_of(name).is_ok()).collect()
+    }
+
     fn read_rows(&mut self, bytes: &[u8], is_last: bool) -> Result<FeedRows> {
         let mut rows = FeedRows::default();
         self.lines.add(bytes, is_last)?;
         if self.form.is_none() {
+            self.options.check_time_format()?;
+            self.table.zone = self.options.time_zone.as_deref().map(Zone::named).transpose()?;
             self.find_form(is_last, &mut rows.notes);
         }
         let Some(form) = &self.form else {
@@ -120,6 +130,7 @@ impl Feed {
             has_header: header.has_names(),
             least_cells: header.names.len(),
             delimiter: header.delimiter,
+            ..Names::default()
         };
     }
 }
