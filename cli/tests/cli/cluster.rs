@@ -200,6 +200,28 @@ fn writes_keep_their_options_and_read_back_whole() {
         "n\n259200\n"
     );
 
+    // Several tasks share a write, and its records are gone afterwards.
+    cluster.answer("COPY (SELECT * FROM 'parts/') TO 'shared/' STORED AS TIMEPACK OPTIONS (level 'fast', series 'host')");
+    let files = folder.packed_files("shared");
+    assert!(
+        files.len() > 1 && files.iter().all(|file| !file.to_string_lossy().contains("0-change"))
+    );
+    assert_eq!(digest("shared/"), digest("fleet.timepack"));
+    cluster.answer("COPY (SELECT cpu FROM 'parts/' ORDER BY cpu DESC LIMIT 3 OFFSET 1) TO 'top/' STORED AS TIMEPACK");
+    assert_eq!(
+        folder.query("FROM 'top/'"),
+        folder.query("SELECT cpu FROM 'parts/' ORDER BY cpu DESC LIMIT 3 OFFSET 1")
+    );
+    let failing = "COPY (SELECT 1 / net_bytes AS n FROM 'parts/') TO 'shared/' STORED AS TIMEPACK";
+    folder.assert_fails(&cluster.arguments(failing), 1, "zero");
+    assert_eq!(digest("shared/"), digest("fleet.timepack"));
+    cluster.answer(
+        "COPY (SELECT cpu FROM 'parts/' WHERE cpu * cpu < 0) TO 'empty/' STORED AS TIMEPACK",
+    );
+    assert_eq!(folder.query("SELECT count(cpu) FROM 'empty/'"), "0");
+    let delete = "DELETE FROM 'shared/' WHERE net_bytes <= (SELECT min(net_bytes) FROM 'parts/')";
+    assert_eq!(cluster.answer(delete), "count\n1\n");
+
     // What only the client can read is queried there, and is never silently left out of a join.
     assert_eq!(cluster.answer("SELECT net_bytes FROM 'one.csv'"), "net_bytes\n0\n");
     let join = "SELECT * FROM 'one.csv' JOIN 'fleet.timepack' USING (net_bytes)";

@@ -82,12 +82,6 @@ impl Place {
     }
 }
 
-pub(super) fn rounded_key(name: &str) -> Error {
-    Error::invalid(format_args!(
-        "an upsert finds rows by {name:?}, so that cannot have a maximum error"
-    ))
-}
-
 impl<'a> NewRows<'a> {
     /// If it `is_open`, more rows may have the last key, which is then left to them.
     pub fn new(
@@ -133,13 +127,7 @@ impl<'a> NewRows<'a> {
     /// Adds to `losses` the rows of its file that these replace. One that equals its replacement stays instead.
     pub async fn meet(&mut self, files: &Files, losses: &mut Losses) -> Result<()> {
         let known = losses.file.clone();
-        let form = &known.sketch.form;
-        for name in form.max_errors.iter().map(|lossy| form.schema.field(lossy.0).name()) {
-            if self.key.iter().any(|&column| self.batch.schema_ref().field(column).name() == name) {
-                return Err(rounded_key(name).within(&known.sketch.name));
-            }
-        }
-        let condition = self.condition_for(form);
+        let condition = self.condition_for(&known.sketch.form);
         if known.sketch.rows == 0 || known.sketch.verdict(&condition) == Some(false) {
             return Ok(());
         }

@@ -9,13 +9,14 @@ use futures::channel::mpsc;
 use futures::{SinkExt, StreamExt, TryStreamExt, stream};
 
 use super::chunks::Losses;
-use super::keys::{NewRows, Tolerance, rounded_key};
+use super::keys::{NewRows, Tolerance};
 use super::rewrite::commit;
 use crate::array::options::finds_series;
 use crate::array::plain::dictionaries::join;
 use crate::array::plain::key_width::{narrow, wide_schema};
 use crate::array::plain::leaves::recast;
 use crate::array::plain::slices::bytes_of;
+use crate::file::index::root::Root;
 use crate::folder::commit::claim::Claims;
 use crate::folder::commit::held::Held;
 use crate::folder::listing::opening::Files;
@@ -48,6 +49,12 @@ fn check_one_series(schema: &Schema, time: &str) -> Result<()> {
             "an upsert needs the series columns; name them, or name the time column as the series if there is only one",
         )),
     }
+}
+
+fn rounded_key(name: &str) -> Error {
+    Error::invalid(format_args!(
+        "an upsert finds rows by {name:?}, so that cannot have a maximum error"
+    ))
 }
 
 impl Upsert {
@@ -110,6 +117,22 @@ impl Upsert {
         outcome
     }
 
+    /// Refuses a stored file in which the key could find rows that are not meant, or miss those that are.
+    fn check_key(&self, stored: &Root) -> Result<()> {
+        let name = |column: usize| stored.schema.field(column).name();
+        self.lone_time.iter().try_for_each(|time| check_one_series(&stored.schema, time))?;
+        let mut series = stored.series.iter().copied().map(name);
+        if let Some(lacking) = series.find(|name| self.schema.index_of(name).is_err()) {
+            return Err(Error::invalid(format_args!(
+                "its series need the column {lacking:?}, which the new rows lack"
+            )));
+        }
+        let is_key =
+            |name: &&String| self.key.iter().any(|&key| self.schema.field(key).name() == *name);
+        let rounded = stored.max_errors.iter().map(|lossy| name(lossy.0)).find(is_key);
+        rounded.map_or(Ok(()), |name| Err(rounded_key(name)))
+    }
+
     async fn run_held(
         &self,
         held: &Held,
@@ -117,10 +140,8 @@ impl Upsert {
         sorted: Rows,
         sort: Sort<'_>,
     ) -> Result<Stored> {
-        if let Some(time) = &self.lone_time {
-            held.live
-                .iter()
-                .try_for_each(|file| check_one_series(&file.sketch.form.schema, time))?;
+        for file in &held.live {
+            self.check_key(&file.sketch.form).map_err(|error| error.within(&file.sketch.name))?;
         }
         let (sender, wanted) = mpsc::channel(0);
         let order = if self.layout.order == self.key { &[][..] } else { &self.layout.order };

@@ -52,6 +52,7 @@ use super::aggregate::PushAggregates;
 use super::guards::filter_columns::push_by_position;
 use super::series::as_of::{PlanAsOf, lower};
 use super::series::plan::UseSeries;
+use super::statement::retry::RetryExec;
 
 /// The methods for functions, which both kinds of codec leave to the codec that they wrap.
 macro_rules! hand_on_functions {
@@ -124,6 +125,18 @@ pub fn install(session: &SessionContext) -> Result<()> {
 #[derive(Debug)]
 struct Planner(Arc<dyn QueryPlanner + Send + Sync>);
 
+impl Planner {
+    /// An executor cannot plan again. It is the client that starts again after a rewrite.
+    async fn plan_once(
+        &self,
+        plan: &LogicalPlan,
+        session: &dyn Session,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let plan = self.0.create_physical_plan(plan, session).await?;
+        Ok(plan.downcast_ref::<RetryExec>().map(|retry| retry.input.clone()).unwrap_or(plan))
+    }
+}
+
 #[async_trait]
 impl QueryPlanner for Planner {
     async fn create_physical_plan(
@@ -138,7 +151,7 @@ impl QueryPlanner for Planner {
         }
         let rules = session.physical_optimizers();
         if rules.iter().any(|rule| rule.name() == PushAggregates.name()) {
-            return parts::share_write(self.0.create_physical_plan(&plan, session).await?);
+            return parts::share_write(self.plan_once(&plan, session).await?);
         }
         // The adaptive planner has replaced the session's rules. Its own push filters, and do not
         // yet partition the plan.
@@ -151,7 +164,7 @@ impl QueryPlanner for Planner {
             .with_physical_optimizer_rules(push_by_position(&rules))
             .build();
         guarded.execution_props_mut().clone_from(state.execution_props());
-        let plan = self.0.create_physical_plan(&plan, &guarded).await?;
+        let plan = self.plan_once(&plan, &guarded).await?;
         parts::share_write(PushAggregates.optimize(plan, session.config_options())?)
     }
 }

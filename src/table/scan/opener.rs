@@ -75,7 +75,8 @@ impl Opener {
             None => self.files.open(&part.object_meta).await?,
         };
         if part.extension::<PlannedId>().is_some_and(|id| id.0 != file.root().id) {
-            return Err(replaced().within(file.name).into());
+            let place = format!("{} changed after the query was planned", file.name);
+            return Err(replaced().within(place).into());
         }
         FilePlan::new(&self.source, self.adapters.as_ref(), part, file)
     }

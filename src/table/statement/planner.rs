@@ -67,7 +67,7 @@ impl QueryPlanner for Planner {
             return Ok(physical);
         };
         let replan = Replan { planner: self.own.clone(), plan, state: state.clone() };
-        Ok(Arc::new(RetryExec::new(physical, Arc::new(replan))))
+        Ok(Arc::new(RetryExec::new(physical, Some(Arc::new(replan)))))
     }
 }
 

@@ -84,13 +84,14 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 #[derive(Debug)]
 pub(in crate::table) struct RetryExec {
     pub input: Plan,
-    replan: Arc<Replan>,
+    /// `None` once another has changed the input, which planning again would undo.
+    replan: Option<Arc<Replan>>,
     run: Mutex<Arc<Mutex<Run>>>,
     properties: Arc<PlanProperties>,
 }
 
 impl RetryExec {
-    pub(super) fn new(input: Plan, replan: Arc<Replan>) -> Self {
+    pub(super) fn new(input: Plan, replan: Option<Arc<Replan>>) -> Self {
         let properties = match input.output_partitioning().partition_count() {
             1 => input.properties().clone(),
             partitions => Arc::new(PlanProperties::new(
@@ -158,9 +159,8 @@ impl ExecutionPlan for RetryExec {
         vec![&self.input]
     }
 
-    /// Another input may not be what planning again would give.
     fn with_new_children(self: Arc<Self>, mut children: Vec<Plan>) -> Result<Plan> {
-        Ok(children.pop().unwrap_or(self))
+        Ok(children.pop().map_or(self, |input| Arc::new(Self::new(input, None))))
     }
 
     fn apply_expressions(
@@ -175,8 +175,9 @@ impl ExecutionPlan for RetryExec {
         partition: usize,
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
-        let rows = self.input.execute(partition, context.clone())?.boxed();
-        let rows = first_rows(rows, self.run_of(partition), self.replan.clone(), context);
+        let rows = self.input.execute(partition, context.clone())?;
+        let Some(replan) = self.replan.clone() else { return Ok(rows) };
+        let rows = first_rows(rows.boxed(), self.run_of(partition), replan, context);
         Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), stream::once(rows).try_flatten())))
     }
 }

@@ -69,7 +69,9 @@ async fn named_series_reach_across_partitions_and_inherited_ones_do_not() {
         ))
         .await;
     for site in ["west", "hill"] {
-        session.rows(&format!("INSERT INTO t {}", at(site))).await;
+        session
+            .rows(&format!("INSERT INTO t VALUES ('a', to_timestamp_seconds(1), 1.0, '{site}')"))
+            .await;
     }
     assert_eq!(sites().await, ["east", "hill", "south", "west"]);
 }
@@ -111,9 +113,12 @@ async fn what_could_lose_rows_is_refused() {
     let session = Session::new(2);
     let row = values("('a', 1, 1.0)");
     add(&session, &row, "").await;
+    let tagged = "'mem://test/tagged/'";
+    session.rows(&format!("COPY (SELECT *, 'x' AS tag FROM ({row})) TO {tagged} STORED AS TIMEPACK OPTIONS (series 'meter,tag')")).await;
     for (query, target, options, reason) in [
         (&*row, T, "", "needs the series"),
         ("SELECT to_timestamp_seconds(1) AS ts, 2.0 AS kw", T, "", "needs the series"),
+        (&row, tagged, ", series 'meter'", "which the new rows lack"),
         (&row, T, ", series 'auto'", "needs the series"),
         (&row, T, ", series 'meter', max_error 'ts=5'", "maximum error"),
         (&row, "'mem://test/x.timepack'", ", series 'meter'", "only a folder"),
