@@ -3,6 +3,7 @@
 import os
 import subprocess
 import uuid
+from pathlib import Path
 
 import duckdb
 import pandas as pd
@@ -285,3 +286,18 @@ def test_a_categorical_partition_keeps_the_type_of_its_values():
     write_arrow("in.arrows", pa.Table.from_pandas(frame))
     timepack("pack", "in.arrows", "-o", "t/", "--partition-by", "k")
     assert query("SELECT k, arrow_typeof(k) FROM 't/' ORDER BY k") == ["2,Int64", "10,Int64"]
+
+
+def test_upserts_and_deletes_keep_every_type():
+    golden = Path(__file__).parents[1] / "golden" / "types" / "rows.arrow"
+    rows = pa.ipc.open_file(golden).read_all()
+    rows = rows.append_column("tick", pa.array(range(3)))
+    upsert = ["pack", "in.arrows", "-o", "t/", "--upsert", "--series", "tick", "--time", "tick"]
+    write_arrow("in.arrows", rows)
+    timepack(*upsert)
+    whole = read_back("t/", "whole.arrow")
+    assert "0 rows new" in timepack(*upsert).stderr
+    assert query("DELETE FROM 't/' WHERE tick = 2") == ["1"]
+    assert read_back("t/", "part.arrow") == whole[:2]
+    assert "1 row new or changed, in place of 0" in timepack(*upsert).stderr
+    assert read_back("t/", "again.arrow").cast(whole.schema) == whole

@@ -101,6 +101,26 @@ impl Condition {
         })
     }
 
+    /// The constant that [`Condition::settle`] would leave, if any, without building the rest.
+    pub fn verdict(&self, verdict: &dyn Fn(usize, &Test) -> Option<bool>) -> Option<bool> {
+        let (parts, decisive) = match self {
+            Self::Always(value) => return Some(*value),
+            Self::Unknown => return Some(true),
+            Self::Test(column, test) => return verdict(*column, test),
+            Self::And(parts) => (parts, false),
+            Self::Or(parts) => (parts, true),
+        };
+        let mut whole = Some(!decisive);
+        for part in parts {
+            match part.verdict(verdict) {
+                Some(value) if value == decisive => return Some(decisive),
+                Some(_) => {}
+                None => whole = None,
+            }
+        }
+        whole
+    }
+
     /// The columns that are tested, ascending.
     pub fn columns(&self) -> Vec<usize> {
         let mut columns = match self {

@@ -48,10 +48,9 @@ impl Sketch {
 
     /// Whether all its rows pass `condition`, or none does, if the statistics prove either.
     pub fn verdict(&self, condition: &Condition) -> Option<bool> {
-        let left = condition.settle(|column, test| {
+        condition.verdict(&|column, test| {
             let number_type = Kind::of(self.form.schema.field(column).data_type()).number_type();
             test.verdict(&self.stats[column], number_type)
-        });
-        if let Condition::Always(verdict) = left { Some(verdict) } else { None }
+        })
     }
 }

@@ -23,7 +23,8 @@ pub(crate) struct Listed {
 
 impl Listed {
     pub fn name(&self) -> &str {
-        self.object.location.filename().unwrap_or_default()
+        let key = self.object.location.as_ref();
+        key.rsplit_once('/').map_or(key, |parts| parts.1)
     }
 
     /// The key of its folder.

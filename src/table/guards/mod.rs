@@ -7,6 +7,7 @@ pub(super) mod filter_columns;
 pub(super) mod from_first;
 mod hiding;
 mod lossy_casts;
+pub(super) mod lost_conditions;
 mod offsets;
 mod session;
 pub(crate) mod unanalysed;

@@ -21,6 +21,7 @@ use super::retry::{Replan, RetryExec, check_repeatable};
 use crate::table::catalog::listings::StatementStart;
 use crate::table::catalog::provider::TimepackTable;
 use crate::table::guards::is_guarded;
+use crate::table::guards::lost_conditions::keep_conditions;
 use crate::table::pushdown::translate::{Expression, Translator};
 use crate::table::series::as_of::lower;
 
@@ -45,7 +46,7 @@ impl QueryPlanner for Planner {
         plan: &LogicalPlan,
         session: &dyn Session,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        let mut plan = lower(plan.clone())?;
+        let mut plan = keep_conditions(lower(plan.clone())?)?;
         // A statement that knows its start begins again by itself, and for single files too.
         let may_retry = self.plans_here
             && StatementStart::of(session).is_none()

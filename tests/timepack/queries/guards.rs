@@ -74,3 +74,17 @@ async fn a_search_that_finds_nothing_gives_way() {
         assert!(pauses >= 2, "{query} gave way {pauses} times");
     }
 }
+
+#[tokio::test]
+async fn a_table_in_memory_loses_only_the_rows_that_are_named() {
+    let session = Session::new(1);
+    session.rows("CREATE TABLE m(n INT) AS VALUES (1), (2), (3)").await;
+    for statement in ["DELETE FROM m WHERE 1 = 0", "UPDATE m SET n = 9 WHERE n > 1 AND NULL"] {
+        assert_eq!(session.rows(statement).await, ["0"], "{statement}");
+    }
+    for statement in ["DELETE FROM m WHERE n IN (SELECT 1)", "DELETE FROM m LIMIT 1"] {
+        assert!(session.error(statement).await.contains("plain condition"), "{statement}");
+    }
+    assert_eq!(session.rows("DELETE FROM m WHERE n = 2").await, ["1"]);
+    assert_eq!(session.rows("SELECT n FROM m").await, ["1", "3"]);
+}
