@@ -47,7 +47,7 @@ impl Held {
             }
         };
         let snapshot = Snapshot::of(files.clone(), moment.files, moment.summary).await;
-        let (live, replaced) = part_replaced(snapshot.learn(&snapshot.slots).await?);
+        let (live, replaced) = part_replaced(snapshot.learn_all().await?);
         delete_known(store, &replaced).await?;
         Ok(Self { files, table, claim, live })
     }

@@ -22,9 +22,6 @@ const LEAST_FILES: usize = 16;
 /// So a write takes no longer as its table grows, and about one file in that many is missing.
 const BYTES_PER_FILE: u64 = 32 << 10;
 
-/// Bounds the indexes that are in memory at once.
-const MOST_OPEN: usize = 256;
-
 /// For after a statement that added or removed so many files. Its rows are safe, so this cannot fail.
 pub(crate) async fn keep_up(files: &Files, table: &Path, changed_files: usize) {
     let Ok(summary) = find_file(files.store.as_ref(), &table.clone().join(SUMMARY)).await else {
@@ -47,10 +44,7 @@ pub(crate) async fn summarise(files: &Files, table: &Path) -> Result<()> {
     }
     let mut snapshot = Snapshot::of(files.clone(), moment.files, moment.summary).await;
     snapshot.slots.retain(|slot| Summary::can_hold(&slot.listed.object));
-    for slots in snapshot.slots.chunks(MOST_OPEN) {
-        snapshot.learn(slots).await?;
-    }
-    let known = snapshot.learn(&snapshot.slots).await?;
+    let known = snapshot.learn_all().await?;
     let path = |file: &'_ Known| path_from(table, &file.object().location).map(str::to_owned);
     let paths = Vec::from_iter(known.iter().map(|file| path(file).unwrap_or_default()));
     let entries = known.iter().zip(&paths);

@@ -15,18 +15,6 @@ use crate::folder::store::access::{describe, is_absent};
 use crate::folder::store::local_names::escape;
 use crate::{Error, Result};
 
-/// Read from a folder at a time.
-const MOST_ENTRIES: usize = 1 << 14;
-
-/// Fewer are examined sooner than a thread starts.
-const ENTRIES_PER_THREAD: usize = 256;
-
-enum Found {
-    File(ObjectMeta),
-    Folder(Folder),
-    Link(Folder),
-}
-
 struct Folder {
     key: Path,
     /// Where it is, with no link on the way.
@@ -100,8 +88,8 @@ pub(super) fn walk(
 }
 
 /// Files and folders may leave during a walk.
-fn unless_gone<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {
-    outcome.map(Some).or_else(|error| if is_absent(&error) { Ok(None) } else { Err(error) })
+fn unless_gone(outcome: io::Result<()>) -> io::Result<()> {
+    outcome.or_else(|error| if is_absent(&error) { Ok(()) } else { Err(error) })
 }
 
 impl Walk<'_> {
@@ -112,89 +100,45 @@ impl Walk<'_> {
         self.times.push((folder.real.clone(), modified(&folder.real)));
         let has_files =
             self.scope.has_files_at(&folder.reach) && self.counted.insert(folder.real.clone());
-        unless_gone(folder.real.read_dir().and_then(|mut entries| {
-            while self.files.len() < self.most {
-                let wanted = (self.most - self.files.len()).min(MOST_ENTRIES);
-                let some: Vec<DirEntry> =
-                    entries.by_ref().take(wanted).collect::<io::Result<_>>()?;
-                if some.is_empty() {
+        unless_gone(folder.real.read_dir().and_then(|entries| {
+            for entry in entries {
+                unless_gone(self.visit(folder, &entry?, has_files))?;
+                if self.files.len() == self.most {
                     break;
-                }
-                for found in self.examine_all(folder, &some, has_files)? {
-                    match found {
-                        Found::File(file) => self.files.push(file),
-                        Found::Folder(inner) => self.plain.push(inner),
-                        Found::Link(inner) => _ = self.linked.insert(inner.key.clone(), inner),
-                    }
                 }
             }
             Ok(())
         }))
-        .map(drop)
     }
 
-    /// Each entry takes a system call, which is most of a small query on many files. So threads share them.
-    fn examine_all(
-        &self,
-        folder: &Folder,
-        entries: &[DirEntry],
-        has_files: bool,
-    ) -> io::Result<Vec<Found>> {
-        let examine = |entries: &[DirEntry]| {
-            let found =
-                entries.iter().map(|entry| unless_gone(self.examine(folder, entry, has_files)));
-            found
-                .filter_map(|found| found.map(Option::flatten).transpose())
-                .collect::<io::Result<Vec<_>>>()
-        };
-        if entries.len() < 2 * ENTRIES_PER_THREAD {
-            return examine(entries);
-        }
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let share = entries.len().div_ceil(cores).max(ENTRIES_PER_THREAD);
-        let (own, others) = entries.split_at(share);
-        std::thread::scope(|scope| {
-            let start =
-                |entries| std::thread::Builder::new().spawn_scoped(scope, move || examine(entries));
-            let threads = others.chunks(share).map(start).collect::<io::Result<Vec<_>>>()?;
-            let mut found = examine(own)?;
-            for thread in threads {
-                found.extend(thread.join().map_err(|_| io::Error::other("a listing failed"))??);
-            }
-            Ok(found)
-        })
-    }
-
-    fn examine(
-        &self,
-        folder: &Folder,
-        entry: &DirEntry,
-        has_files: bool,
-    ) -> io::Result<Option<Found>> {
+    fn visit(&mut self, folder: &Folder, entry: &DirEntry, has_files: bool) -> io::Result<()> {
         let name = escape(entry.file_name().as_encoded_bytes());
         let may_be_file = has_files && self.scope.takes_name(&name);
         let reach = self.scope.enter(&folder.reach, &name);
         if !may_be_file && reach.is_outside() {
-            return Ok(None);
+            return Ok(());
         }
         let is_link = entry.file_type()?.is_symlink();
         let metadata = match if is_link { entry.path().metadata() } else { entry.metadata() } {
             // The link leads nowhere, or in a circle.
             Err(error) if is_link && error.kind() != io::ErrorKind::PermissionDenied => {
-                return Ok(None);
+                return Ok(());
             }
             metadata => metadata?,
         };
         let key = folder.key.clone().join(PathPart::parse(&name).map_err(io::Error::other)?);
-        Ok(if metadata.is_file() && may_be_file {
-            Some(Found::File(describe(key, &metadata)?))
-        } else if !metadata.is_dir() || reach.is_outside() {
-            None
-        } else if is_link {
+        if metadata.is_file() && may_be_file {
+            self.files.push(describe(key, &metadata)?);
+        } else if metadata.is_dir() && !reach.is_outside() {
+            if !is_link {
+                self.plain.push(Folder { key, real: entry.path(), reach });
+                return Ok(());
+            }
             let real = entry.path().canonicalize()?;
-            (!self.root.starts_with(&real)).then_some(Found::Link(Folder { key, real, reach }))
-        } else {
-            Some(Found::Folder(Folder { key, real: entry.path(), reach }))
-        })
+            if !self.root.starts_with(&real) {
+                self.linked.insert(key.clone(), Folder { key, real, reach });
+            }
+        }
+        Ok(())
     }
 }

@@ -155,6 +155,16 @@ impl Snapshot {
         Ok(slots.iter().enumerate().filter_map(know).collect())
     }
 
+    /// Of every file, with the indexes of only a few in memory at a time.
+    pub async fn learn_all(&self) -> Result<Vec<Known>> {
+        if self.slots.len() > MOST_KEPT_OPEN {
+            for slots in self.slots.chunks(4 * MOST_KEPT_OPEN) {
+                self.learn(slots).await?;
+            }
+        }
+        self.learn(&self.slots).await
+    }
+
     /// Those of `slots` that no other replaces. They must be whole folders.
     pub async fn live(&self, slots: &[Arc<Slot>]) -> Result<Vec<Known>> {
         Ok(part_replaced(self.learn(slots).await?).0)
