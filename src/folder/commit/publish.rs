@@ -25,6 +25,8 @@ use crate::folder::store::access::{delete, display_name, find_file, local_path};
 use crate::folder::store::new_file::{StagedFile, put_small};
 use crate::{Error, Result};
 
+const FILES_PER_PATIENCE: f64 = 50.0;
+
 /// The files that a statement removes.
 pub(crate) struct Removal {
     pub claim: Claim,
@@ -107,6 +109,9 @@ impl Change {
 
     async fn by_journal(mut self) -> Result<()> {
         let patience = if self.is_local() { LOCAL_PATIENCE } else { REMOTE_PATIENCE };
+        // A write of many files takes long without having stalled.
+        let files = (self.added.len() + self.removed().len()) as f64;
+        let patience = patience.mul_f64(1.0 + files / FILES_PER_PATIENCE);
         let placed = self.place(&self.stem.clone(), patience).await?;
         let (key, wanted) = (Verdict::key(&self.table, &self.stem), self.verdict_for(&placed));
         let verdict = match decide(&self.store, &key, wanted).await {
