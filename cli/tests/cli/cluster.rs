@@ -213,7 +213,7 @@ fn writes_keep_their_options_and_read_back_whole() {
         folder.query("SELECT cpu FROM 'parts/' ORDER BY cpu DESC LIMIT 3 OFFSET 1")
     );
     let failing = "COPY (SELECT 1 / net_bytes AS n FROM 'parts/') TO 'shared/' STORED AS TIMEPACK";
-    folder.assert_fails(&cluster.arguments(failing), 1, "zero");
+    folder.assert_fails(&cluster.arguments(failing), 1, "DivideByZero");
     assert_eq!(digest("shared/"), digest("fleet.timepack"));
     cluster.answer(
         "COPY (SELECT cpu FROM 'parts/' WHERE cpu * cpu < 0) TO 'empty/' STORED AS TIMEPACK",

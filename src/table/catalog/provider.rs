@@ -285,7 +285,7 @@ impl TableProvider for TimepackTable {
     ) -> Result<Arc<dyn ExecutionPlan>> {
         if operation != InsertOp::Append {
             return not_impl_err!(
-                "use INSERT INTO, with the table's option upsert to replace rows; or DELETE; or COPY to replace a file"
+                "by INSERT, timepack tables only grow; to replace rows, use the option upsert, DELETE, or COPY to a file"
             );
         }
         let folder = &self.locations[0];
