@@ -87,7 +87,7 @@ pub struct Pack {
     /// Into a folder: a row replaces those with the same series and time
     #[arg(long)]
     pub upsert: bool,
-    /// Keep reading CSV or JSON Lines from standard input into a folder, until it ends or Ctrl-C
+    /// Keep reading CSV, JSON Lines or line protocol from standard input into a folder, until it ends or Ctrl-C
     #[arg(long)]
     pub follow: bool,
     /// With --follow, how long a row may wait before it is durable and visible

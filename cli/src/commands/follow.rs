@@ -10,7 +10,7 @@ use arrow::datatypes::SchemaRef;
 use futures::FutureExt;
 use timepack::internal::{FolderReader, Location, append_to};
 use timepack::{Appender, WriteOptions};
-use timepack_intake::internal::{Feed, contain_panic};
+use timepack_intake::internal::Feed;
 use tokio::sync::mpsc::{Receiver, channel};
 use tokio::time::{Instant, timeout, timeout_at};
 
@@ -86,12 +86,6 @@ fn read_input() -> Receiver<io::Result<Vec<u8>>> {
     receiver
 }
 
-/// Takes from `bytes` the lines that have ended.
-fn take_lines(bytes: &mut Vec<u8>) -> Vec<u8> {
-    let end = bytes.iter().rposition(|byte| b"\r\n".contains(byte)).map_or(0, |last| last + 1);
-    bytes.drain(..end).collect()
-}
-
 async fn follow(
     table: &mut Table<'_>,
     mut input: Receiver<io::Result<Vec<u8>>>,
@@ -106,8 +100,7 @@ async fn follow(
             () = &mut stop => break true,
             () = deadline, if due.is_some() => {
                 due = None;
-                table.store(&take_lines(&mut waiting), false).await?;
-                ensure!(waiting.len() < 8 * MOST_WAITING_BYTES, "standard input has a line without an end");
+                table.store(&std::mem::take(&mut waiting), false).await?;
             }
             part = input.recv() => match part {
                 Some(Ok(part)) => {
@@ -127,12 +120,10 @@ async fn follow(
     {
         waiting.extend(part);
     }
-    // A line that was cut short may look whole, with a wrong last value.
-    let lines = if is_stopped { take_lines(&mut waiting) } else { std::mem::take(&mut waiting) };
-    table.store(&lines, true).await?;
-    if !waiting.is_empty() {
-        tell(format_args!("note: the last line had not ended, and is left out"));
+    if is_stopped {
+        table.feed.cut_short();
     }
+    table.store(&waiting, true).await?;
     table.close().await?;
     failure.map_or(Ok(()), Err).context("standard input")
 }
@@ -149,8 +140,8 @@ struct Table<'a> {
 }
 
 impl Table<'_> {
-    async fn store(&mut self, lines: &[u8], is_last: bool) -> Result<()> {
-        let read = contain_panic(|| self.feed.read(lines, is_last)).context("standard input")?;
+    async fn store(&mut self, bytes: &[u8], is_last: bool) -> Result<()> {
+        let read = self.feed.read(bytes, is_last).context("standard input")?;
         read.notes.iter().for_each(|note| tell(format_args!("{note}")));
         for (line, reason) in &read.bad_lines {
             tell(format_args!("line {line} is left out: {reason}"));

@@ -44,6 +44,22 @@ fn a_feed_shows_while_it_runs_and_a_bad_line_loses_no_other() {
     );
 }
 
+#[test]
+fn a_compressed_feed_shows_each_row_as_it_is_flushed() {
+    let folder = Folder::new();
+    let arguments = ["pack", "-", "-o", "t/", "--follow", "--flush", "20ms"];
+    let mut child = folder.command(&arguments).spawn().unwrap();
+    let mut gzip = flate2::write::GzEncoder::new(child.stdin.take().unwrap(), Default::default());
+    for row in 1..=3 {
+        writeln!(gzip, "cpu,host=a idle={row}.5 170000000{row}000000000").unwrap();
+        gzip.flush().unwrap();
+        await_rows(&folder, row);
+    }
+    drop(gzip.finish().unwrap());
+    assert!(child.wait().unwrap().success());
+    assert_eq!(folder.query("SELECT max(host), sum(idle) FROM 't/'"), "a,7.5");
+}
+
 #[cfg(unix)]
 #[test]
 fn a_signal_flushes_the_lines_that_have_ended() {

@@ -40,6 +40,18 @@ fn pieces_may_end_anywhere() {
 }
 
 #[test]
+fn a_compressed_feed_that_is_cut_short_loses_only_its_unended_line() {
+    let text = b"n,v\n1,10\n2,2";
+    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), Default::default());
+    gzip.write_all(text).and_then(|()| gzip.flush()).unwrap();
+    let mut zstd = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    zstd.write_all(text).and_then(|()| zstd.flush()).unwrap();
+    for bytes in [gzip.get_ref(), zstd.get_ref()] {
+        assert_eq!(follow(feed(), [&bytes[..]]), ("1,10\n".into(), vec![3]));
+    }
+}
+
+#[test]
 fn a_bad_line_loses_no_other_wherever_it_is() {
     let good = ["2026-01-01T00:00:00,a,1", "2026-01-01T00:00:01,b,2", "2026-01-01T00:00:02,c,3"];
     for bad in [

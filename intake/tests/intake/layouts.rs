@@ -172,5 +172,7 @@ fn a_footer() {
     read("Month,n\nJan,1\nFeb,2\nTotal,3\n", "").gives("Month,n\nJan,1\nFeb,2\n");
     assert_left_alone("end,start,n\n2024-03-08,2024-03-07,1\nongoing,2024-03-08,2\n");
     assert_left_alone("due\n2024-03-07\nsoon\n2024-03-08\n2024-03-09\nlater\n");
+    assert_left_alone("mix,n\n2024-01-01,1\n1,2\n2024-01-01,3\ntwo,4\n");
+    assert_left_alone("date,n\n1,1\n1,2\n2024-01-01,3\ntwo,4\n");
     assert_left_alone("company,n\nShell,1\nTotal,2\n");
 }

@@ -6,6 +6,7 @@ use std::io::{self, Write};
 use anyhow::{Context, Result};
 use encoding_rs::{Decoder, Encoding, UTF_8};
 use flate2::write::MultiGzDecoder;
+use zstd::stream::{raw, zio};
 
 use crate::csv::text::rows::LONGEST_ROW;
 
@@ -42,7 +43,7 @@ enum Compression {
     Unknown(Vec<u8>),
     None,
     Gzip(Box<MultiGzDecoder<Expanded>>),
-    Zstd(zstd::stream::write::Decoder<'static, Expanded>),
+    Zstd(zio::Writer<Expanded, raw::Decoder<'static>>),
 }
 
 impl Compression {
@@ -58,7 +59,7 @@ impl Compression {
                 *self = match head[..] {
                     [0x1f, 0x8b, ..] => Self::Gzip(MultiGzDecoder::new(Expanded::default()).into()),
                     [0x28, 0xb5, 0x2f, 0xfd, ..] => {
-                        Self::Zstd(zstd::stream::write::Decoder::new(Expanded::default())?)
+                        Self::Zstd(zio::Writer::new(Expanded::default(), raw::Decoder::new()?))
                     }
                     _ => Self::None,
                 };
@@ -70,10 +71,18 @@ impl Compression {
             }
             Self::Zstd(zstd) => {
                 zstd.write_all(bytes).and_then(|()| zstd.flush())?;
-                zstd.get_mut()
+                zstd.writer_mut()
             }
         };
         Ok(std::mem::take(&mut expanded.0))
+    }
+
+    fn has_ended(&mut self) -> bool {
+        match self {
+            Self::Gzip(gzip) => gzip.try_finish().is_ok(),
+            Self::Zstd(zstd) => zstd.finish().is_ok(),
+            Self::Unknown(_) | Self::None => true,
+        }
     }
 }
 
@@ -86,6 +95,8 @@ pub struct Lines {
     partial: Vec<u8>,
     is_after_return: bool,
     count: u64,
+    /// Whether the feed stops before its end.
+    pub is_cut: bool,
     /// Those that are whole, and not yet taken.
     pub whole: VecDeque<Line>,
 }
@@ -100,12 +111,14 @@ impl Lines {
             partial: Vec::new(),
             is_after_return: false,
             count: 0,
+            is_cut: false,
             whole: VecDeque::new(),
         }
     }
 
     pub fn add(&mut self, bytes: &[u8], is_last: bool) -> Result<()> {
         let bytes = self.compression.expand(bytes, is_last).context("it cannot be decompressed")?;
+        self.is_cut |= is_last && !self.compression.has_ended();
         let text = self.decode(bytes, is_last)?;
         for piece in text.split_inclusive(|byte| matches!(byte, b'\n' | b'\r')) {
             let has_return = piece.ends_with(b"\r");
@@ -122,6 +135,10 @@ impl Lines {
         }
         if is_last && !self.partial.is_empty() {
             self.end_line(false);
+            // It may look whole, with a wrong last value.
+            if let Some(last) = self.whole.back_mut().filter(|_| self.is_cut) {
+                last.text = Err("it had not ended");
+            }
         }
         Ok(())
     }

@@ -69,6 +69,11 @@ impl Feed {
         contain_panic(|| self.read_rows(bytes, is_last))
     }
 
+    /// Says that the feed stops before its end, so a last line without an end is a bad one.
+    pub fn cut_short(&mut self) {
+        self.lines.is_cut = true;
+    }
+
     /// Those of `columns` that the feed itself says tell its series apart, as line protocol does.
     pub fn series(&self, columns: &Schema) -> Vec<String> {
         let tags = self.keys.names.iter().zip(&self.keys.roles).filter(|key| *key.1 < Role::Field);

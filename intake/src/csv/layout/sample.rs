@@ -138,6 +138,14 @@ impl Sample {
         (0..self.width).find(|&column| rows().filter(|line| line.times[column]).count() >= least)
     }
 
+    /// Whether times and other values take turns in `column`. It is text then, and a word is at home in it.
+    pub fn is_mixed(&self, column: usize) -> bool {
+        let values = || self.table().filter(|line| line.kinds[column] == Kind::Value);
+        let times = values().filter(|line| line.times[column]).count();
+        let others = values().count() - times;
+        10 * times.min(others) > times.max(others)
+    }
+
     pub fn content(&self) -> impl Iterator<Item = &Line> {
         self.lines.iter().filter(|line| line.is_content())
     }

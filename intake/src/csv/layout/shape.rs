@@ -67,8 +67,9 @@ impl Table {
         }
         let title_rows = sample.lines[..bounds.start].iter().filter(|line| line.filled > 0).count();
         sample.keep(bounds);
-        if let Some(column) =
-            sample.time_column().filter(|_| !options.keep_rows && sample.error.is_none())
+        if let Some(column) = sample.time_column().filter(|&column| !sample.is_mixed(column))
+            && !options.keep_rows
+            && sample.error.is_none()
         {
             let is_footer = |line: &&Line| {
                 let cells: Vec<&str> = line.cells.iter().map(String::as_str).collect();
@@ -124,7 +125,7 @@ fn find_footer(
     };
     let is_named = names_a_time(&names[column]);
     // Months and weeks are text, and may have a total below them too.
-    let is_time = is_typed && (time.is_some() || is_named);
+    let is_time = is_typed && (time.is_some() || is_named) && !sample.is_mixed(column);
     ((is_typed || is_named) && !options.keep_rows).then_some(Footer { column, is_time })
 }
 
