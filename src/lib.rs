@@ -66,7 +66,7 @@ pub use table::cluster;
 pub use table::{BucketFunction, TimepackTable, install, sql};
 pub use timepack_codecs::Level;
 
-/// What the command, the SQL functions and the Python package share with this crate. Not part of the supported API.
+/// What the SQL functions and the front ends share with this crate. Not part of the supported API.
 #[doc(hidden)]
 pub mod internal {
     pub use timepack_codecs::SimdPath;
@@ -91,8 +91,10 @@ pub mod internal {
     pub use crate::folder::append::append_to;
     pub use crate::folder::compact::compactor::Compacted;
     pub use crate::folder::listing::files::{files_under, settle_glob};
+    pub use crate::folder::load::Load;
     pub use crate::folder::location::Location;
-    pub use crate::folder::read::FolderReader;
+    pub use crate::folder::read::parts::{Part, Sliced, Slices};
+    pub use crate::folder::read::table::FolderReader;
     pub use crate::folder::series::head::Head;
     pub use crate::folder::series::saving::size_in_series_order;
     pub use crate::folder::series::search::{Series, find_series};
@@ -100,6 +102,7 @@ pub mod internal {
     pub use crate::folder::sort::sorter::Sorter;
     pub use crate::folder::store::access::{find_file, open_object};
     pub use crate::folder::store::new_file::NewFile;
+    pub use crate::folder::target::Mode;
     pub use crate::folder::write::table_writer::Stored;
     #[cfg(feature = "datafusion")]
     pub use crate::table::catalog::chunk_list::{chunk_list_schema, list_chunks};
@@ -116,7 +119,7 @@ pub mod internal {
     #[cfg(feature = "datafusion")]
     pub use crate::table::series::functions::{Filling, OverTime};
     #[cfg(feature = "datafusion")]
-    pub use crate::table::statement::{Prepared, Started, parse_sql};
+    pub use crate::table::statement::{Given, Prepared, Script, Started, parse_sql};
     #[cfg(feature = "datafusion")]
     pub use crate::table::write::compact::compact;
     #[cfg(feature = "datafusion")]

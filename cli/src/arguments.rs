@@ -5,10 +5,12 @@ use std::time::Duration;
 
 use anyhow::Context;
 use clap::builder::{PathBufValueParser, PossibleValuesParser, TypedValueParser};
+use clap::error::ErrorKind;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use timepack::{Container, Level, WriteOptions};
 
 use crate::csv_arguments::CsvArguments;
+use crate::plot_arguments::Plot;
 use timepack_intake::internal::CsvOptions;
 
 /// Pack time series into small Arrow files, and query them in SQL.
@@ -27,13 +29,20 @@ pub enum Command {
     )]
     Pack(Pack),
     /// Write the rows of a timepack file or folder as Arrow, Parquet, CSV or JSON Lines
-    #[command(after_help = "Example:\n  timepack unpack meters.timepack -o meters.parquet")]
+    #[command(
+        after_help = "Examples:\n  timepack unpack meters.timepack -o meters.parquet\n  timepack unpack meters/ -o - --format csv | head"
+    )]
     Unpack(Unpack),
     /// Run SQL on timepack, Parquet and CSV files
     #[command(
         after_help = "Example:\n  timepack sql \"SELECT meter, max(kw) FROM 'meters.timepack' GROUP BY meter\""
     )]
     Sql(Sql),
+    /// Draw a file, a folder or a query against time, in the terminal or as SVG or PNG
+    #[command(
+        after_help = "Examples:\n  timepack plot meters/ --columns kw --from 2026-01-05 --to 2026-01-12\n  timepack plot \"SELECT ts, meter, kw FROM 'meters/' WHERE site = 'north'\" -o north.svg"
+    )]
+    Plot(Plot),
     /// Show the columns, codecs and sizes of a timepack file or folder
     #[command(after_help = "Example:\n  timepack inspect meters.timepack")]
     Inspect(Inspect),
@@ -194,9 +203,12 @@ fn codec_help() -> String {
 pub struct Unpack {
     /// The timepack file or folder; `-` is standard input
     pub input: PathBuf,
-    /// The file to write: .arrow, .parquet, .csv or .jsonl
+    /// The file to write: .arrow, .parquet, .csv or .jsonl; `-` is standard output
     #[arg(short, long, value_name = "OUT", value_parser = PathBufValueParser::new().try_map(unpacked_path))]
-    pub output: (PathBuf, RowFormat),
+    pub output: PathBuf,
+    /// The format [default: that of OUT's name; for standard output, an Arrow IPC stream]
+    #[arg(long, value_enum)]
+    format: Option<RowFormat>,
     /// In CSV, put ' before text that a spreadsheet would run as a formula
     #[arg(long)]
     pub escape_formulas: bool,
@@ -211,27 +223,40 @@ pub struct Unpack {
     pub force: bool,
 }
 
-#[derive(Clone, Copy)]
+impl Unpack {
+    pub fn is_piped(&self) -> bool {
+        self.output.as_os_str() == "-"
+    }
+
+    pub fn format(&self) -> Result<RowFormat, clap::Error> {
+        let name = self.output.to_string_lossy().to_lowercase();
+        let named = match name.rsplit('.').next() {
+            _ if self.is_piped() => Some(RowFormat::Arrow),
+            Some("arrow" | "feather" | "ipc") => Some(RowFormat::Arrow),
+            Some("parquet") => Some(RowFormat::Parquet),
+            Some("csv") => Some(RowFormat::Csv),
+            Some("jsonl" | "ndjson") => Some(RowFormat::JsonLines),
+            _ => None,
+        };
+        let advice = "OUT must end in .arrow, .parquet, .csv or .jsonl, unless --format is given\n";
+        self.format.or(named).ok_or_else(|| clap::Error::raw(ErrorKind::ValueValidation, advice))
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
 pub enum RowFormat {
     Arrow,
     Parquet,
     Csv,
+    #[value(name = "jsonl")]
     JsonLines,
 }
 
-fn unpacked_path(path: PathBuf) -> Result<(PathBuf, RowFormat), &'static str> {
-    let name = path.to_string_lossy().to_lowercase();
-    let format = match name.rsplit('.').next() {
-        _ if Container::of_path(&path) == Some(Container::Parquet) => {
-            return Err("that name is kept for packed data; drop `.timepack` from it");
-        }
-        Some("arrow" | "feather" | "ipc") => RowFormat::Arrow,
-        Some("parquet") => RowFormat::Parquet,
-        Some("csv") => RowFormat::Csv,
-        Some("jsonl" | "ndjson") => RowFormat::JsonLines,
-        _ => return Err("the name must end in .arrow, .parquet, .csv or .jsonl"),
-    };
-    Ok((path, format))
+fn unpacked_path(path: PathBuf) -> Result<PathBuf, &'static str> {
+    match Container::of_path(&path) {
+        Some(_) => Err("that name is kept for packed data; drop `.timepack` from it"),
+        None => Ok(path),
+    }
 }
 
 #[derive(Args, Clone)]
@@ -263,6 +288,8 @@ pub enum ResultFormat {
     Table,
     Csv,
     Json,
+    /// An Arrow IPC stream of the last statement's rows
+    Arrow,
 }
 
 #[derive(Args)]

@@ -8,7 +8,9 @@ mod csv_arguments;
 mod folder;
 mod input;
 mod messages;
+mod pipe;
 mod place;
+mod plot_arguments;
 mod progress;
 mod stores;
 mod text_output;
@@ -23,7 +25,7 @@ use clap::{CommandFactory, Parser};
 use timepack_intake::internal::contain_panic;
 
 use arguments::{Arguments, Command};
-use commands::{compact, compare, follow, inspect, pack, sql, unpack, verify};
+use commands::{compact, compare, follow, inspect, pack, plot, sql, unpack, verify};
 use messages::{report, tell};
 
 // Decoding allocates and frees a buffer for every column of every batch.
@@ -45,6 +47,7 @@ fn main() -> ExitCode {
         Command::Pack(arguments) => pack::run(&arguments),
         Command::Unpack(arguments) => unpack::run(&arguments),
         Command::Sql(arguments) => sql::run(&arguments),
+        Command::Plot(arguments) => plot::run(&arguments),
         Command::Compact(arguments) => compact::run(&arguments),
         Command::Completions { shell } => print_completions(shell),
         Command::Compare(arguments) => compare::run(&arguments),
@@ -56,7 +59,7 @@ fn main() -> ExitCode {
         Command::Executor(arguments) => cluster::executor::run(&arguments),
     });
     match outcome {
-        Err(error) if !is_closed_pipe(&error) => {
+        Err(error) if !pipe::was_closed(&error) => {
             report(&error);
             ExitCode::FAILURE
         }
@@ -68,8 +71,4 @@ fn print_completions(shell: clap_complete::Shell) -> Result<()> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Arguments::command(), "timepack", &mut script);
     Ok(io::stdout().write_all(&script)?)
-}
-
-fn is_closed_pipe(error: &anyhow::Error) -> bool {
-    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 use anyhow::{Result, anyhow};
 use datafusion::execution::TaskContext;
 use datafusion::execution::object_store::ObjectStoreRegistry;
-use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
+use datafusion::execution::runtime_env::RuntimeEnv;
 use object_store::ObjectStore;
 use timepack::internal::{CloudStores, Location};
 use tokio::runtime::Runtime;
@@ -19,9 +19,7 @@ pub fn runtime() -> Result<&'static Runtime> {
 }
 
 pub fn environment() -> datafusion::error::Result<Arc<RuntimeEnv>> {
-    // DataFusion would stop a sort at 100 GiB of spill, whatever room the disk has.
-    let builder = RuntimeEnvBuilder::new().with_max_temp_directory_size(u64::MAX);
-    builder.with_object_store_registry(STORES.clone()).build_arc()
+    STORES.clone().environment()
 }
 
 pub fn context() -> Result<TaskContext> {

@@ -6,12 +6,11 @@ use std::time::Duration;
 
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::error::{DataFusionError, Result};
-use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use pyo3::prelude::*;
-use timepack::internal::{CloudStores, enable_other_formats};
+use timepack::internal::CloudStores;
 use timepack_intake::internal::CsvOptions;
-use timepack_udfs::internal::{FileReader, read_paths};
+use timepack_udfs::internal::full_session;
 use tokio::runtime::{Builder, Runtime};
 
 use crate::errors::raise;
@@ -45,10 +44,7 @@ impl Engine {
     }
 
     fn start() -> Result<Self> {
-        let stores = Arc::new(CloudStores::default());
-        // DataFusion would stop a sort at 100 GiB of spill, whatever room the disk has.
-        let environment = RuntimeEnvBuilder::new().with_max_temp_directory_size(u64::MAX);
-        let environment = environment.with_object_store_registry(stores).build_arc()?;
+        let environment = Arc::new(CloudStores::default()).environment()?;
         let session = |config: SessionConfig| {
             let session = SessionContext::new_with_config_rt(config, environment.clone());
             timepack::install(&session).and_then(|()| timepack_udfs::install(&session))?;
@@ -59,10 +55,8 @@ impl Engine {
             .set_bool("datafusion.execution.enable_file_stream_work_stealing", false)
             .with_round_robin_repartition(false)
             .with_batch_size(1 << 16);
-        let sql = session(SessionConfig::new().with_information_schema(true))?;
-        let reader = FileReader::new(environment.clone(), CsvOptions::default(), Arc::new(Logger));
-        read_paths(&sql, reader, true);
-        enable_other_formats(&sql);
+        let (options, logger) = (CsvOptions::default(), Arc::new(Logger));
+        let sql = full_session(SessionConfig::new(), environment.clone(), options, logger)?;
         Ok(Self {
             runtime: Runtime::new()?,
             write_runtime: Builder::new_multi_thread()

@@ -1,14 +1,18 @@
 //! Running SQL.
 
+use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
-use arrow::array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
+use arrow::array::{ArrayData, RecordBatch, RecordBatchIterator, RecordBatchReader, make_array};
 use arrow::datatypes::{Schema, SchemaRef};
+use arrow::ffi_stream::ArrowArrayStreamReader;
 use arrow_pyarrow::PyArrowType;
-use datafusion::common::internal_err;
+use datafusion::common::{ScalarValue, internal_err};
+use datafusion::datasource::MemTable;
 use datafusion::error::Result;
+use datafusion::sql::parser::Statement;
 use pyo3::prelude::*;
-use timepack::internal::{Prepared, Started, parse_sql};
+use timepack::internal::{Given, Prepared, Script, Started, parse_sql};
 
 use crate::engine::{Engine, spawn};
 
@@ -41,17 +45,48 @@ async fn run(engine: &Engine, statement: Prepared) -> Result<Rows> {
     }
 }
 
+/// Each value is an array of one.
+#[derive(FromPyObject)]
+pub enum Values {
+    Named(HashMap<String, PyArrowType<ArrayData>>),
+    InOrder(Vec<PyArrowType<ArrayData>>),
+}
+
+fn scalar(value: PyArrowType<ArrayData>) -> Result<ScalarValue> {
+    ScalarValue::try_from_array(&make_array(value.0), 0)
+}
+
+fn bind(script: &str, values: Option<Values>, given: &mut Given) -> Result<VecDeque<Statement>> {
+    let Some(values) = values else { return parse_sql(script) };
+    let Script { statements, parameters } = Script::parse(script)?;
+    match values {
+        Values::Named(values) => {
+            let named = values.into_iter().map(|(name, value)| Ok((name, scalar(value)?)));
+            given.values = named.collect::<Result<_>>()?;
+        }
+        Values::InOrder(values) => given
+            .bind_in_order(&parameters, values.into_iter().map(scalar).collect::<Result<_>>()?)?,
+    }
+    given.check(&parameters).map(|()| statements)
+}
+
 /// Runs the statements of `script`, and gives the rows of the last.
 #[pyfunction(name = "sql")]
 pub fn run_sql(
     py: Python,
     script: String,
+    values: Option<Values>,
+    tables: HashMap<String, PyArrowType<ArrowArrayStreamReader>>,
 ) -> PyResult<PyArrowType<Box<dyn RecordBatchReader + Send>>> {
     let engine = Engine::get()?;
     let (schema, batches) = engine.wait(py, async {
-        let mut result = (Arc::new(Schema::empty()), Vec::new());
-        for statement in parse_sql(&script)? {
-            result = run(engine, Prepared::new(&engine.sql, statement).await?).await?;
+        let (mut given, mut result) = (Given::default(), (Arc::new(Schema::empty()), Vec::new()));
+        for (name, PyArrowType(rows)) in tables {
+            let (schema, batches) = (rows.schema(), rows.collect::<Result<_, _>>()?);
+            given.tables.insert(name, Arc::new(MemTable::try_new(schema, vec![batches])?));
+        }
+        for statement in bind(&script, values, &mut given)? {
+            result = run(engine, Prepared::with(&engine.sql, statement, &given).await?).await?;
         }
         Ok(result)
     })?;

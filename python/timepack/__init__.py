@@ -12,7 +12,8 @@ from ._chunks import ChunkArray, ChunkType, decode, encode, take
 from ._dataset import dataset
 from ._files import read_file
 from ._polars import scan_polars
-from ._read import read_batches, read_table, sql, table_provider
+from ._read import read_batches, read_table, table_provider
+from ._sql import sql
 from ._timepack import VERSION, DamagedError, FormatError, NeedsUpgradeError
 from ._write import Writer, write_table
 

@@ -1,4 +1,4 @@
-"""Reading into Arrow, and SQL."""
+"""Reading into Arrow."""
 
 import os
 from collections.abc import Sequence
@@ -68,14 +68,6 @@ def read_batches(
     else:
         batches = source.scan(_or_all(names, source), as_names(filter))
     return pa.RecordBatchReader.from_batches(batches.schema, batches)
-
-
-def sql(query: str) -> pa.Table:
-    """Runs SQL on all cores, with timepack's functions, and returns the last statement's rows.
-
-    A quoted path is a table. Tables, views and settings last as long as the process.
-    """
-    return _timepack.sql(query).read_all()
 
 
 class TableProvider(Protocol):

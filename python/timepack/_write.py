@@ -18,7 +18,7 @@ from ._paths import PathLike, to_location
 _BATCH_ROWS = 1 << 16
 
 
-def _open_stream(data: Any, schema: pa.Schema | None = None) -> pa.RecordBatchReader:
+def open_stream(data: Any, schema: pa.Schema | None = None) -> pa.RecordBatchReader:
     # Exceptions from a reader's Python source would not survive a trip through the C interface.
     if isinstance(data, pa.RecordBatchReader):
         return data
@@ -30,7 +30,7 @@ def _open_stream(data: Any, schema: pa.Schema | None = None) -> pa.RecordBatchRe
         return pa.Table.from_batches([pa.record_batch(data)]).to_reader()
     if hasattr(data, "collect_batches"):
         return pa.RecordBatchReader.from_stream(data.collect_batches())
-    raise TypeError(f"cannot write a {type(data).__name__}; pass an Arrow table, batch or stream")
+    raise TypeError(f"cannot take a {type(data).__name__}; pass an Arrow table, batch or stream")
 
 
 def _layout_free(data_type: pa.DataType) -> pa.DataType:
@@ -58,7 +58,7 @@ def _conform(batch: pa.RecordBatch, schema: pa.Schema) -> pa.RecordBatch:
 def conformed_batches(data: Any, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
     """The rows of `data` with the columns of `schema`, in batches of a bounded length."""
     # A frame, unlike Arrow data, may be changed in place once it is written.
-    for batch in _open_stream(data.copy() if is_frame(data) else data, schema):
+    for batch in open_stream(data.copy() if is_frame(data) else data, schema):
         batch = _conform(batch, schema)
         for start in range(0, batch.num_rows, _BATCH_ROWS):
             yield batch.slice(start, _BATCH_ROWS)
@@ -170,6 +170,6 @@ def write_table(data: Any, path: PathLike, **options: Any) -> None:
     """
     if isinstance(data, pa.Table) and any(map(options.get, ("series", "partition_by", "upsert"))):
         data = with_labels_as_column(data)
-    batches = _open_stream(data)
+    batches = open_stream(data)
     with _TableWriter(path, batches.schema, **options) as writer:
         writer.write(batches)

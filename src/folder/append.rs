@@ -12,20 +12,13 @@ use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use tokio::task::JoinHandle;
 
-use super::change::upsert::Upsert;
 use super::compact::compactor::Compactor;
-use super::listing::opening::Files;
 use super::location::Location;
-use super::series::head::Head;
-use super::series::inherited::inherit;
-use super::series::search::find_series;
 use super::sort::stream::sort_alone;
-use super::write::layout::{Destination, Layout};
-use super::write::table_writer::TableWriter;
+use super::target::{Plan, Target, runtime};
+use super::write::layout::Layout;
 use crate::array::encoded::check_batch;
-use crate::array::options::{finds_series, sort_columns};
 use crate::array::plain::slices::bytes_of;
-use crate::file::pandas::without_range_index;
 use crate::{Error, Result, WriteOptions};
 
 /// With this many Arrow bytes waiting, a write flushes first.
@@ -78,26 +71,11 @@ pub struct Appender {
     report: Report,
 }
 
-#[derive(Clone)]
-struct Target {
-    files: Files,
-    folder: Location,
-    schema: SchemaRef,
-    options: WriteOptions,
-    partition_columns: Vec<String>,
-}
-
-/// The first flush settles it.
-enum Plan {
-    Append(Layout),
-    Upsert(Upsert),
-}
-
 impl fmt::Debug for Appender {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         formatter
             .debug_struct("Appender")
-            .field("folder", &self.target.folder)
+            .field("folder", &self.target.location)
             .finish_non_exhaustive()
     }
 }
@@ -114,16 +92,8 @@ pub fn append_to(
             "rows are appended to a folder, and {folder} names a file"
         )));
     }
-    sort_columns(options, schema.fields())?;
-    let target = Target {
-        files: Files::uncached(store),
-        folder: folder.into_folder(),
-        schema: without_range_index(schema),
-        options: options.clone(),
-        partition_columns: Vec::new(),
-    };
     Ok(Appender {
-        target,
+        target: Target::new(store, folder.into_folder(), schema, options)?,
         plan: None,
         waiting: Vec::new(),
         waiting_bytes: 0,
@@ -196,7 +166,7 @@ impl Appender {
     /// Returns once the rows so far are durable and visible. After an error they wait for the next flush.
     pub async fn flush(&mut self) -> Result<()> {
         if self.flushing.is_none() && !self.waiting.is_empty() {
-            let work = self.target.clone().store(self.plan.clone(), self.waiting.clone());
+            let work = store(self.target.clone(), self.plan.clone(), self.waiting.clone());
             self.flushing = Some(runtime()?.spawn(work));
         }
         self.end_flush().await?;
@@ -232,9 +202,9 @@ impl Appender {
         self.end_merge().await;
         let (folders, _) = std::mem::take(&mut self.unmerged);
         let (target, report) = (self.target.clone(), self.report.clone());
-        let merge =
-            async move { target.merge(&folders).await.unwrap_or_else(|error| report(error)) };
-        self.merging = Some(runtime()?.spawn(merge));
+        let work =
+            async move { merge(&target, &folders).await.unwrap_or_else(|error| report(error)) };
+        self.merging = Some(runtime()?.spawn(work));
         Ok(())
     }
 
@@ -246,61 +216,21 @@ impl Appender {
     }
 }
 
-fn runtime() -> Result<tokio::runtime::Handle> {
-    tokio::runtime::Handle::try_current().map_err(Error::invalid)
+async fn store(
+    target: Target,
+    plan: Option<Arc<Plan>>,
+    batches: Vec<RecordBatch>,
+) -> Result<Flushed> {
+    let plan = match plan {
+        Some(plan) => plan,
+        None => Arc::new(target.plan(&batches).await?),
+    };
+    let stored = target.store(&plan, stream::iter(batches.into_iter().map(Ok)).boxed()).await?;
+    Ok((plan, stored.folders))
 }
 
-impl Target {
-    fn destination(&self) -> Destination {
-        Destination::folder(self.partition_columns.clone())
-    }
-
-    async fn plan(&self, first_rows: &[RecordBatch]) -> Result<Plan> {
-        let Self { files, folder, schema, options, .. } = self;
-        if options.upserts {
-            let upsert = Upsert::plan(files, folder, schema.clone(), self.destination(), options);
-            return upsert.await.map(Plan::Upsert);
-        }
-        let finds_series = finds_series(options, schema.fields());
-        let given = if finds_series { options.without_series() } else { options.clone() };
-        // Whoever may write need not be allowed to list or read.
-        let mut options = inherit(files, folder, schema, given.clone()).await.unwrap_or(given);
-        if finds_series && options.series.is_empty() {
-            let mut head = Head::new(schema.clone());
-            for batch in first_rows.iter().map(Some).chain([None]) {
-                if !head.is_complete() {
-                    head.push(batch);
-                }
-            }
-            options = options.with_series(find_series(&head, &self.options)?.names);
-        }
-        Layout::new(schema, self.destination(), &options).map(Plan::Append)
-    }
-
-    async fn store(self, plan: Option<Arc<Plan>>, batches: Vec<RecordBatch>) -> Result<Flushed> {
-        let plan = match plan {
-            Some(plan) => plan,
-            None => Arc::new(self.plan(&batches).await?),
-        };
-        let rows = stream::iter(batches.into_iter().map(Ok)).boxed();
-        let stored = match plan.as_ref() {
-            Plan::Upsert(upsert) => {
-                upsert.run(&self.files, &self.folder, rows, &sort_alone).await?
-            }
-            Plan::Append(layout) => {
-                let writer =
-                    TableWriter::start(self.files.store.clone(), &self.folder, layout).await?;
-                let rows = sort_alone(self.schema.clone(), rows, &layout.order)?;
-                let (change, stored) = writer.write_all(rows).await?.finish(false).await?;
-                change.publish().await.map(|()| stored)?
-            }
-        };
-        Ok((plan, stored.folders))
-    }
-
-    async fn merge(&self, folders: &BTreeSet<Path>) -> Result<()> {
-        let (files, level) = (self.files.clone(), Some(self.options.level));
-        let compactor = Compactor { files, level, sort: &sort_alone, progress: &|_, _| {} };
-        compactor.merge_tiers(self.folder.key(), folders).await
-    }
+async fn merge(target: &Target, folders: &BTreeSet<Path>) -> Result<()> {
+    let (files, level) = (target.files.clone(), Some(target.options.level));
+    let compactor = Compactor { files, level, sort: &sort_alone, progress: &|_, _| {} };
+    compactor.merge_tiers(target.location.key(), folders).await
 }

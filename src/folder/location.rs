@@ -119,7 +119,8 @@ impl Location {
         Ok(Self { store, key, is_folder: true, glob_parts: 0 })
     }
 
-    pub(crate) fn into_folder(self) -> Self {
+    /// The same place, as a folder.
+    pub fn into_folder(self) -> Self {
         Self { is_folder: true, ..self }
     }
 

@@ -10,13 +10,14 @@
 //! - [`sort`]: putting rows into series order. [`series`]: finding the columns that name series.
 //! - [`mod@write`]: turning rows into new files. [`read`]: the rows of all the files.
 //! - [`change`]: deleting and replacing rows. [`compact`]: merging small files.
-//! - [`append`]: adding rows as they come.
+//! - [`target`]: writing without a query. [`append`] adds rows as they come, and [`load`] all at once.
 
 pub(crate) mod append;
 pub(crate) mod change;
 pub(crate) mod commit;
 pub(crate) mod compact;
 pub(crate) mod listing;
+pub(crate) mod load;
 pub(crate) mod location;
 pub(crate) mod partitions;
 pub(crate) mod read;
@@ -24,4 +25,5 @@ pub(crate) mod schema;
 pub(crate) mod series;
 pub(crate) mod sort;
 pub(crate) mod store;
+pub(crate) mod target;
 pub(crate) mod write;

@@ -6,6 +6,7 @@ pub mod compare;
 pub mod follow;
 pub mod inspect;
 pub mod pack;
+pub mod plot;
 pub mod sql;
 pub mod unpack;
 pub mod verify;

@@ -5,7 +5,6 @@ pub(crate) mod lead;
 pub(crate) mod options;
 pub(crate) mod outline;
 pub(crate) mod reader;
-#[cfg(feature = "datafusion")]
 pub(crate) mod run_scan;
 pub(crate) mod scan;
 pub(crate) mod selector;

@@ -17,7 +17,6 @@ use crate::array::plain::key_width::{narrow, wide_schema};
 use crate::array::plain::leaves::recast;
 use crate::array::plain::slices::bytes_of;
 use crate::file::index::root::Root;
-use crate::folder::commit::claim::Claims;
 use crate::folder::commit::held::Held;
 use crate::folder::listing::opening::Files;
 use crate::folder::location::Location;
@@ -107,14 +106,8 @@ impl Upsert {
         // By now the input has ended, so a slow one keeps nobody waiting for the claim.
         let first = sorted.try_next().await?;
         let sorted = stream::iter(first.map(Ok)).chain(sorted).boxed();
-        let claim = Claims::new(files.store.clone()).on_table(folder.key()).await?;
-        let work = async {
-            let held = Held::new(files.clone(), folder.key().clone(), claim.clone()).await?;
-            self.run_held(&held, folder, sorted, sort).await
-        };
-        let outcome = work.await;
-        claim.release().await;
-        outcome
+        let work = |held: Held| async move { self.run_held(&held, folder, sorted, sort).await };
+        Held::during(files, folder.key(), work).await
     }
 
     /// Refuses a stored file in which the key could find rows that are not meant, or miss those that are.

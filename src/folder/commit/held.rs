@@ -9,7 +9,7 @@ use std::time::Duration;
 use object_store::ObjectStore;
 use object_store::path::Path;
 
-use super::claim::{Claim, is_claim};
+use super::claim::{Claim, Claims, is_claim};
 use super::journal::{
     CLUSTER_PATIENCE, beside, decide, delete_all, is_older, is_still, undo, within,
 };
@@ -50,6 +50,21 @@ impl Held {
         let (live, replaced) = part_replaced(snapshot.learn_all().await?);
         delete_known(store, &replaced).await?;
         Ok(Self { files, table, claim, live })
+    }
+
+    /// Claims `table` for as long as `work` takes.
+    pub async fn during<T, Work: Future<Output = Result<T>>>(
+        files: &Files,
+        table: &Path,
+        work: impl FnOnce(Self) -> Work,
+    ) -> Result<T> {
+        let claim = Claims::new(files.store.clone()).on_table(table).await?;
+        let outcome = match Self::new(files.clone(), table.clone(), claim.clone()).await {
+            Ok(held) => work(held).await,
+            Err(error) => Err(error),
+        };
+        claim.release().await;
+        outcome
     }
 
     /// Commits a statement whose `added` files have `stem` in their names.

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use datafusion::error::Result;
 use datafusion::execution::object_store::{DefaultObjectStoreRegistry, ObjectStoreRegistry};
+use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use object_store::ObjectStore;
 use object_store::aws::AmazonS3Builder;
 use object_store::azure::MicrosoftAzureBuilder;
@@ -30,6 +31,15 @@ pub struct CloudStores {
 struct Connected {
     fingerprint: u64,
     store: Arc<dyn ObjectStore>,
+}
+
+impl CloudStores {
+    /// An environment for sessions that use these stores.
+    pub fn environment(self: Arc<Self>) -> Result<Arc<RuntimeEnv>> {
+        // DataFusion would stop a sort at 100 GiB of spill, whatever room the disk has.
+        let builder = RuntimeEnvBuilder::new().with_max_temp_directory_size(u64::MAX);
+        builder.with_object_store_registry(self).build_arc()
+    }
 }
 
 fn connect(scheme: &str, root: &str) -> Result<Arc<dyn ObjectStore>> {

@@ -8,9 +8,9 @@ use datafusion::common::DFSchema;
 use datafusion::logical_expr::Expr;
 use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 
-use crate::array::column::kind::Kind;
 use crate::array::filter::condition::Condition;
 use crate::folder::listing::snapshot::Known;
+use crate::folder::schema::shape::on_file;
 use crate::table::pushdown::translate::{Expression, Translator};
 
 /// Those of `filters` that a scan may rely on, on the columns of `schema`.
@@ -23,20 +23,6 @@ pub(crate) fn hints(
     let hint =
         |filter: &Expr| session.create_physical_expr(unnormalize_col(filter.clone()), &schema).ok();
     filters.iter().filter(|filter| !filter.is_volatile()).filter_map(hint).collect()
-}
-
-/// `condition`, moved from the columns of `table` to those that a file stores in the same way.
-fn on_file(condition: &Condition, table: &Schema, file: &Schema) -> Condition {
-    condition.rewrite(&mut |column, test| {
-        let field = table.field(column);
-        let is_alike = |own| {
-            own == field.data_type() || [own, field.data_type()].map(Kind::of) == [Kind::Text; 2]
-        };
-        match file.fields().find(field.name()).filter(|found| is_alike(found.1.data_type())) {
-            Some((own, _)) => Condition::Test(own, test.clone()),
-            None => Condition::Always(true),
-        }
-    })
 }
 
 /// Drops the `files` that have no row for `filters`, which are on the columns of `table`. The first

@@ -10,8 +10,12 @@ use datafusion::error::{DataFusionError, Result};
 use datafusion::prelude::SessionContext;
 use datafusion::sql::parser::{CopyToSource, Statement};
 use datafusion::sql::sqlparser::ast::{Expr, Query, Select, TableFactor, VisitMut, VisitorMut};
+use datafusion::sql::sqlparser::dialect::GenericDialect;
+use datafusion::sql::sqlparser::parser::ParserError;
+use datafusion::sql::sqlparser::tokenizer::{TokenWithSpan, Tokenizer};
 
 use super::fills::{Windows, windows_of};
+use super::parameters::{mark_parameters, name_by_parameters};
 use crate::table::guards::from_first::parse_from_first;
 use crate::table::guards::using_keys::show_left_keys;
 use crate::table::series::as_of::{SPELLING, bracket_as_of};
@@ -41,10 +45,40 @@ pub async fn sql(session: &SessionContext, text: &str) -> Result<DataFrame> {
     session.execute_logical_plan(plan).await
 }
 
-/// The statements of `script`.
+/// The statements of `script`, in which `$1` is left to `PREPARE`.
 pub fn parse_sql(script: &str) -> Result<VecDeque<Statement>> {
-    let mut statements = parse_from_first(script).map_err(|error| with_spelling(error, script))?;
-    statements.iter_mut().for_each(prepare);
+    parse(script, tokenise(script)?, false)
+}
+
+/// Statements with parameters, which are written `$name`, `$1` or `?`.
+pub struct Script {
+    /// Each needs to be [given](super::Given) the values of its parameters.
+    pub statements: VecDeque<Statement>,
+    /// The names of the parameters, once each. Those of `?` are `1`, `2` and so on.
+    pub parameters: Vec<String>,
+}
+
+impl Script {
+    /// Finds the statements and the parameters of `text`.
+    pub fn parse(text: &str) -> Result<Self> {
+        let (tokens, parameters) = mark_parameters(tokenise(text)?)?;
+        Ok(Self { statements: parse(text, tokens, !parameters.is_empty())?, parameters })
+    }
+}
+
+fn tokenise(script: &str) -> Result<Vec<TokenWithSpan>> {
+    let mut tokenizer = Tokenizer::new(&GenericDialect, script.trim_start_matches('\u{feff}'));
+    Ok(tokenizer.tokenize_with_location().map_err(ParserError::from)?)
+}
+
+fn parse(
+    script: &str,
+    tokens: Vec<TokenWithSpan>,
+    has_parameters: bool,
+) -> Result<VecDeque<Statement>> {
+    let mut statements = parse_from_first(tokens).map_err(|error| with_spelling(error, script))?;
+    let mut preparer = Preparer { scopes: Vec::new(), has_parameters };
+    statements.iter_mut().for_each(|statement| prepare(statement, &mut preparer));
     Ok(statements)
 }
 
@@ -64,12 +98,12 @@ fn with_spelling(error: DataFusionError, script: &str) -> DataFusionError {
     }
 }
 
-fn prepare(statement: &mut Statement) {
+fn prepare(statement: &mut Statement, preparer: &mut Preparer) {
     let ControlFlow::Continue(()) = match statement {
-        Statement::Statement(statement) => statement.visit(&mut Preparer::default()),
-        Statement::Explain(explain) => return prepare(&mut explain.statement),
+        Statement::Statement(statement) => statement.visit(preparer),
+        Statement::Explain(explain) => return prepare(&mut explain.statement, preparer),
         Statement::CopyTo(copy) => match &mut copy.source {
-            CopyToSource::Query(query) => query.visit(&mut Preparer::default()),
+            CopyToSource::Query(query) => query.visit(preparer),
             CopyToSource::Relation(_) => return,
         },
         _ => return,
@@ -77,10 +111,10 @@ fn prepare(statement: &mut Statement) {
 }
 
 /// One visitor does everything, because each costs megabytes of code.
-#[derive(Default)]
 struct Preparer {
     /// For each query and `SELECT` that the visit is in, from the outermost.
     scopes: Vec<Option<Windows>>,
+    has_parameters: bool,
 }
 
 impl VisitorMut for Preparer {
@@ -96,7 +130,10 @@ impl VisitorMut for Preparer {
         ControlFlow::Continue(())
     }
 
-    fn post_visit_select(&mut self, _select: &mut Select) -> ControlFlow<Infallible> {
+    fn post_visit_select(&mut self, select: &mut Select) -> ControlFlow<Infallible> {
+        if self.has_parameters {
+            select.projection.iter_mut().for_each(name_by_parameters);
+        }
         self.scopes.pop();
         ControlFlow::Continue(())
     }

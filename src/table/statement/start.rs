@@ -1,9 +1,10 @@
-//! Running one statement, for the command and Python.
+//! Running one statement, for the front ends.
 
 use std::sync::Arc;
 use std::time::Instant;
 
 use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::{SendableRecordBatchStream, SessionState};
@@ -13,6 +14,7 @@ use datafusion::prelude::SessionContext;
 use datafusion::sql::parser::Statement;
 use futures::TryStreamExt;
 
+use super::given::Given;
 use super::retry::check_repeatable;
 use crate::file::container::source::Attempts;
 use crate::table::catalog::listings::StatementStart;
@@ -59,14 +61,28 @@ fn is_plain(plan: &LogicalPlan) -> Result<bool> {
 impl Prepared {
     /// For one of the statements that `parse_sql` gives.
     pub async fn new(session: &SessionContext, statement: Statement) -> Result<Self> {
+        Self::with(session, statement, &Given::default()).await
+    }
+
+    /// For one of a [`Script`](super::Script), or one that names tables of the caller's.
+    pub async fn with(
+        session: &SessionContext,
+        statement: Statement,
+        given: &Given,
+    ) -> Result<Self> {
         let (began, state) = (Instant::now(), session.state());
-        let plan = state.statement_to_plan(statement).await?;
+        let plan = given.plan(&state, statement).await?;
         let query = match &plan {
             LogicalPlan::Explain(explain) => &explain.plan,
             LogicalPlan::Analyze(analyze) => &analyze.input,
             other => other,
         };
         Ok(Self { is_plain: is_plain(query)?, session: session.clone(), state, plan, began })
+    }
+
+    /// The columns of its result, found without running it.
+    pub fn schema(&self) -> Result<SchemaRef> {
+        Ok(self.state.optimize(&self.plan)?.schema().inner().clone())
     }
 
     /// Plans the statement. One that changes the session is done by then.

@@ -19,6 +19,8 @@ pub fn draw(
     let place = |point: &Point| (point.size, point.gigabytes_per_second);
     let (widest, highest) = (points.iter().map(place))
         .fold((0.001, 0.001), |most: (f64, f64), at| (most.0.max(at.0), most.1.max(at.1)));
+    // Text is measured in this font, whichever shows it.
+    _ = plotters::style::register_font("sans-serif", FontStyle::Normal, dejavu::sans::regular());
     let mut svg = String::new();
     {
         let area = SVGBackend::with_string(&mut svg, (760, 460)).into_drawing_area();

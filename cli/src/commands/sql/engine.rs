@@ -1,6 +1,6 @@
 //! Running statements, and printing their results.
 
-use std::io::{self, BufWriter, Write};
+use std::io::Write;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -12,33 +12,28 @@ use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion::sql::parser::Statement;
 use futures::TryStreamExt;
 use timepack::internal::{Prepared, parse_sql};
-use timepack_udfs::internal::{FileReader, read_paths};
+use timepack_udfs::internal::full_session;
 
 use crate::arguments::{ResultFormat, Sql};
 use crate::input::Terminal;
 use crate::messages::tell;
+use crate::pipe::{ArrowPipe, Pipe};
 use crate::stores;
 use crate::text_output::{TextFormat, TextOutput};
 
-#[cfg_attr(not(feature = "cluster"), expect(unused_variables))]
 fn new_session(arguments: &Sql) -> Result<SessionContext> {
+    let (options, terminal) = (arguments.csv.options(), Arc::new(Terminal));
     #[cfg(feature = "cluster")]
     if let Some(scheduler) = &arguments.cluster {
-        return crate::cluster::client::connect(scheduler);
+        use timepack_udfs::internal::{FileReader, read_paths};
+        let session = crate::cluster::client::connect(scheduler)?;
+        timepack_udfs::install(&session)?;
+        // Executors can read a folder of CSV only as DataFusion does.
+        read_paths(&session, FileReader::new(session.runtime_env(), options, terminal), false);
+        timepack::internal::enable_other_formats(&session);
+        return Ok(session);
     }
-    let config = SessionConfig::new().with_information_schema(true);
-    let session = SessionContext::new_with_config_rt(config, stores::environment()?);
-    timepack::install(&session)?;
-    Ok(session)
-}
-
-#[cfg_attr(not(feature = "cluster"), expect(unused_variables))]
-fn is_on_cluster(arguments: &Sql) -> bool {
-    #[cfg(feature = "cluster")]
-    if arguments.cluster.is_some() {
-        return true;
-    }
-    false
+    Ok(full_session(SessionConfig::new(), stores::environment()?, options, terminal)?)
 }
 
 pub struct Engine {
@@ -48,14 +43,7 @@ pub struct Engine {
 
 impl Engine {
     pub fn new(arguments: &Sql) -> Result<Self> {
-        let session = new_session(arguments)?;
-        timepack_udfs::install(&session)?;
-        let reader =
-            FileReader::new(session.runtime_env(), arguments.csv.options(), Arc::new(Terminal));
-        // Executors can read a folder of CSV only as DataFusion does.
-        read_paths(&session, reader, !is_on_cluster(arguments));
-        timepack::internal::enable_other_formats(&session);
-        Ok(Self { session, arguments: arguments.clone() })
+        Ok(Self { session: new_session(arguments)?, arguments: arguments.clone() })
     }
 
     pub fn run_script(&self, script: &str) -> Result<()> {
@@ -63,13 +51,14 @@ impl Engine {
     }
 
     pub async fn run_statements(&self, script: &str) -> Result<()> {
-        for statement in parse_sql(script)? {
-            self.run_statement(statement).await?;
+        let mut statements = parse_sql(script)?;
+        while let Some(statement) = statements.pop_front() {
+            self.run_statement(statement, statements.is_empty()).await?;
         }
         Ok(())
     }
 
-    async fn run_statement(&self, statement: Statement) -> Result<()> {
+    async fn run_statement(&self, statement: Statement, is_last: bool) -> Result<()> {
         let mut elapsed = Duration::ZERO;
         let start = async { Prepared::new(&self.session, statement).await?.start().await };
         let mut started = timed(&mut elapsed, start).await?;
@@ -79,8 +68,18 @@ impl Engine {
             ResultFormat::Table => timed(&mut elapsed, started.all_rows()).await?,
             _ => Vec::from_iter(timed(&mut elapsed, started.first_rows()).await?),
         };
-        let mut out = BufWriter::new(io::stdout());
+        let mut out = Pipe::for_text();
         match self.arguments.format {
+            // A stream has one schema.
+            ResultFormat::Arrow => {
+                let schema = batches.first().map_or(schema, RecordBatch::schema);
+                let mut stream = is_last.then(|| ArrowPipe::new(&schema)).transpose()?;
+                while let Some(batch) = batches.pop() {
+                    stream.iter_mut().try_for_each(|stream| stream.write(&batch))?;
+                    batches.extend(timed(&mut elapsed, started.rows.try_next()).await?);
+                }
+                stream.map_or(Ok(()), ArrowPipe::finish)?;
+            }
             _ if schema.fields().is_empty() => {}
             ResultFormat::Table => {
                 batches.resize(batches.len().max(1), RecordBatch::new_empty(schema));

@@ -4,16 +4,13 @@ use std::collections::VecDeque;
 
 use datafusion::error::Result;
 use datafusion::sql::parser::{DFParserBuilder, Statement};
-use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::keywords::Keyword;
-use datafusion::sql::sqlparser::parser::ParserError;
-use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
+use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
-/// The statements of `script`.
-pub(in crate::table) fn parse_from_first(script: &str) -> Result<VecDeque<Statement>> {
-    let tokens = Tokenizer::new(&GenericDialect, script.trim_start_matches('\u{feff}'))
-        .tokenize_with_location()
-        .map_err(ParserError::from)?;
+/// The statements that `tokens` spell.
+pub(in crate::table) fn parse_from_first(
+    tokens: Vec<TokenWithSpan>,
+) -> Result<VecDeque<Statement>> {
     let mut bare = bare_froms(&tokens).into_iter().peekable();
     let mut whole = Vec::with_capacity(tokens.len());
     for (position, token) in tokens.into_iter().enumerate() {

@@ -1,0 +1,88 @@
+//! Parameters, which become literals as a statement is planned.
+//!
+//! DataFusion's own placeholders have no type until afterwards, so a function may be refused, or keep
+//! the wrong result type. Instead each parameter is parsed as `{$name: MARK}`, the one form for which
+//! a planner may return any expression. No value is ever part of the text.
+
+use std::collections::HashMap;
+
+use datafusion::common::{DFSchema, ScalarValue, plan_err};
+use datafusion::error::Result;
+use datafusion::logical_expr::Expr;
+use datafusion::logical_expr::planner::{ExprPlanner, PlannerResult, RawDictionaryExpr};
+use datafusion::sql::sqlparser::ast::{Ident, SelectItem};
+use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
+use hashbrown::HashSet;
+
+const MARK: &str = "timepack parameter";
+
+/// `tokens` with each parameter in its marked form, and the names of the parameters.
+pub(super) fn mark_parameters(
+    tokens: Vec<TokenWithSpan>,
+) -> Result<(Vec<TokenWithSpan>, Vec<String>)> {
+    let (mut marked, mut names) = (Vec::with_capacity(tokens.len()), Vec::new());
+    let (mut seen, mut questions, mut has_names) = (HashSet::new(), 0, false);
+    for token in tokens {
+        let name = match &token.token {
+            Token::Placeholder(text) if text == "?" => {
+                questions += 1;
+                questions.to_string()
+            }
+            Token::Placeholder(text) => {
+                has_names = true;
+                text[1..].to_owned()
+            }
+            _ => {
+                marked.push(token);
+                continue;
+            }
+        };
+        let (key, mark) =
+            (Token::make_word(&format!("${name}"), None), Token::SingleQuotedString(MARK.into()));
+        let form = [Token::LBrace, key, Token::Colon, mark, Token::RBrace];
+        marked.extend(form.map(|part| TokenWithSpan::new(part, token.span)));
+        names.extend(seen.insert(name.clone()).then_some(name));
+    }
+    if questions > 0 && has_names {
+        return plan_err!("write the parameters all as ?, or all with $");
+    }
+    Ok((marked, names))
+}
+
+/// A column is named for its parameters and not for their values, of which two may be equal.
+pub(super) fn name_by_parameters(item: &mut SelectItem) {
+    let SelectItem::UnnamedExpr(expr) = item else { return };
+    let (text, end) = (expr.to_string(), format!(": '{MARK}'}}"));
+    if text.contains(&end) {
+        let alias = Ident::with_quote('"', text.replace("{$", "$").replace(&end, ""));
+        *item = SelectItem::ExprWithAlias { expr: expr.clone(), alias };
+    }
+}
+
+/// Plans each marked parameter as its value.
+#[derive(Debug)]
+pub(super) struct Values(pub HashMap<String, ScalarValue>);
+
+fn text_of(expression: &Expr) -> Option<&str> {
+    expression.as_literal()?.try_as_str()?
+}
+
+impl ExprPlanner for Values {
+    fn plan_dictionary_literal(
+        &self,
+        raw: RawDictionaryExpr,
+        _schema: &DFSchema,
+    ) -> Result<PlannerResult<RawDictionaryExpr>> {
+        let name = match (&raw.keys[..], &raw.values[..]) {
+            ([key], [mark]) if text_of(mark) == Some(MARK) => {
+                text_of(key).and_then(|key| key.strip_prefix('$'))
+            }
+            _ => None,
+        };
+        let Some(name) = name else { return Ok(PlannerResult::Original(raw)) };
+        match self.0.get(name) {
+            Some(value) => Ok(PlannerResult::Planned(Expr::Literal(value.clone(), None))),
+            None => plan_err!("no value is given for ${name}"),
+        }
+    }
+}
