@@ -56,9 +56,9 @@ impl Statement {
                 .iter()
                 .map(|field| field.name().trim_start_matches('$').to_owned()),
         );
-        // Clients that cannot ask for it still mean names where the query has nothing else.
-        let by_name =
-            self.binds_by_name || parameters.iter().any(|name| name.parse::<usize>().is_err());
+        // Python leaves the option set when it next binds Arrow data, and other clients cannot set it.
+        let by_name = self.binds_by_name && parameters.iter().all(|name| names.contains(name))
+            || parameters.iter().any(|name| name.parse::<usize>().is_err());
         for batch in bound {
             let batch = batch.map_err(convert)?;
             for row in 0..batch.num_rows() {

@@ -10,7 +10,7 @@ use timepack::internal::{Load, Location, Mode, sort_columns};
 use timepack::{Container, WriteOptions};
 use tokio::runtime::{Builder, Runtime};
 
-use crate::scan::{Permit, check_local, lock};
+use crate::scan::{Permit, check_local, check_permitted, lock};
 
 /// One statement, which may write many files.
 pub struct Copy {
@@ -40,7 +40,7 @@ impl Copy {
     pub fn start(&self, path: &str, permit: Permit) -> Result<Output> {
         let (store, location) =
             (Arc::new(LocalFileSystem::new()), Location::literal(path.as_ref())?);
-        permit(&location.to_string())?;
+        check_permitted(&location, permit)?;
         let mode = if location.is_folder() { Mode::Append } else { Mode::Replace };
         let _inside = self.runtime.enter();
         let load =

@@ -8,11 +8,11 @@ use anyhow::{Context, Result, ensure};
 use arrow::datatypes::Field;
 use futures::executor::block_on;
 use object_store::local::LocalFileSystem;
-use timepack::internal::{FolderReader, Location, Part, Sliced, Slices, recast, settle_glob};
+use timepack::internal::{FolderReader, Location, Part, Sliced, Slices, settle_glob};
 use timepack::{Container, Predicate};
 
 use crate::filter::{Expression, hint};
-use crate::types::for_duckdb;
+use crate::types::{convert, for_duckdb};
 
 /// Fails for a path that DuckDB's settings forbid.
 pub type Permit<'a> = &'a dyn Fn(&str) -> Result<()>;
@@ -29,10 +29,15 @@ pub fn check_local(path: &str) -> Result<()> {
     Ok(())
 }
 
+/// DuckDB allows what is in a folder, but not the folder itself.
+pub fn check_permitted(location: &Location, permit: Permit) -> Result<()> {
+    permit(&format!("{location}{}", if location.is_folder() { "*" } else { "" }))
+}
+
 fn find(path: &str, permit: Permit) -> Result<Option<FolderReader>> {
     check_local(path)?;
     let (store, location) = (Arc::new(LocalFileSystem::new()), Location::parse(path)?);
-    permit(&location.to_string())?;
+    check_permitted(&location, permit)?;
     let table = block_on(async {
         FolderReader::open(store.clone(), &settle_glob(store.as_ref(), location).await?).await
     })?;
@@ -125,7 +130,7 @@ impl Cursor {
                 for (Sliced::Same(values) | Sliced::Each(values), field) in
                     columns.iter_mut().zip(&scan.fields)
                 {
-                    *values = recast(values, field.data_type())?;
+                    *values = convert(values, field)?;
                 }
                 return Ok(Some((rows, columns)));
             }

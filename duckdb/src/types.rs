@@ -1,11 +1,20 @@
 //! The Arrow types in which DuckDB is handed a table's columns, and those of its own that Arrow would change.
 
-use anyhow::{Result, ensure};
-use arrow::datatypes::{DataType, Field, TimeUnit};
-use timepack::internal::map_field;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use arrow::array::{Array, ArrayRef, AsArray, TimestampMicrosecondArray};
+use arrow::datatypes::{ArrowTimestampType, DataType, Field, TimeUnit, TimestampMillisecondType, TimestampSecondType};
+use timepack::internal::{map_field, recast};
 
 /// `field` without dictionaries, and with every value in a type that DuckDB has.
+///
+/// Coarse times become microseconds, as they do from Parquet. Otherwise a comparison with a `TIMESTAMP`
+/// would cast the column, and DuckDB passes no filter that can fail through a view.
 pub fn for_duckdb(field: &Field) -> Field {
+    if let DataType::Timestamp(TimeUnit::Second | TimeUnit::Millisecond, zone) = field.data_type() {
+        return field.clone().with_data_type(DataType::Timestamp(TimeUnit::Microsecond, zone.clone()));
+    }
     map_field(field, &mut |leaf| {
         let own = match leaf.data_type() {
             DataType::Dictionary(_, values) => {
@@ -25,11 +34,36 @@ pub fn for_duckdb(field: &Field) -> Field {
     })
 }
 
+/// `values` in the type of `field`, which is from [`for_duckdb`].
+pub fn convert(values: &ArrayRef, field: &Field) -> Result<ArrayRef> {
+    let converted = match values.data_type() {
+        DataType::Timestamp(TimeUnit::Second, _) => to_micros::<TimestampSecondType, 1_000_000>(values, field),
+        DataType::Timestamp(TimeUnit::Millisecond, _) => to_micros::<TimestampMillisecondType, 1000>(values, field),
+        _ => Ok(recast(values, field.data_type())?),
+    };
+    converted.with_context(|| format!("column {:?}", field.name()))
+}
+
+fn to_micros<T: ArrowTimestampType, const MICROS: i64>(values: &ArrayRef, field: &Field) -> Result<ArrayRef> {
+    let (times, mut overflows) = (values.as_primitive::<T>(), false);
+    let scale = |time: &i64| {
+        let (micros, has_overflowed) = time.overflowing_mul(MICROS);
+        overflows |= has_overflowed;
+        micros
+    };
+    let mut micros = TimestampMicrosecondArray::new(times.values().iter().map(scale).collect(), times.nulls().cloned());
+    if overflows {
+        // The two ends are DuckDB's infinities, in any unit.
+        let careful = |time: i64| time.checked_mul(MICROS).or((time.unsigned_abs() == i64::MAX as u64).then_some(time));
+        micros = times.try_unary(|time| careful(time).context("a time is beyond DuckDB's years"))?;
+    }
+    Ok(Arc::new(micros.with_data_type(field.data_type().clone())))
+}
+
 /// The bytes of a value, if DuckDB's are the same as Arrow's.
 pub fn shared_width(field: &Field) -> Option<usize> {
     let is_shared = match field.data_type() {
         _ if field.extension_type_name().is_some() => false,
-        DataType::Timestamp(TimeUnit::Second | TimeUnit::Millisecond, Some(_)) => false,
         DataType::Timestamp(..) | DataType::Date32 | DataType::Float32 | DataType::Float64 => true,
         other => other.is_integer(),
     };
@@ -38,9 +72,10 @@ pub fn shared_width(field: &Field) -> Option<usize> {
 
 /// Refuses a column, of the DuckDB type so named, that would lose something on its way to Arrow.
 pub fn check_exportable(column: &str, type_name: &str) -> Result<()> {
-    for lossy in ["TIME WITH TIME ZONE", "UHUGEINT"] {
+    let types = format!(" {} ", type_name.replace(['(', ')', '[', ','], " "));
+    for lossy in ["TIME WITH TIME ZONE", "UHUGEINT", "BIT"] {
         ensure!(
-            !type_name.contains(lossy),
+            !types.contains(&format!(" {lossy} ")),
             "column {column:?} holds {lossy}, which Arrow has no type for; cast it to VARCHAR"
         );
     }

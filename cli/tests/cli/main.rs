@@ -15,6 +15,7 @@ mod kills;
 mod live;
 mod pack;
 mod parquet_container;
+mod plot;
 mod run;
 mod series;
 mod sql;

@@ -10,7 +10,8 @@ use super::calls::{ErrorSlot, Owned, copy_text, guard, lend};
 use super::values::as_text;
 use crate::scan::is_ours;
 
-pub const READ_FUNCTION: &str = "read_timepack";
+pub const SCAN_FUNCTION: &str = "timepack_scan";
+pub const SCAN_ARGUMENT: &str = "location";
 
 /// `path` with `~` spelt out.
 pub unsafe fn expand(context: duckdb_v2_context_handle, path: &str) -> Result<String> {
@@ -85,14 +86,14 @@ unsafe extern "C" fn replace(
                 return Ok(());
             }
             let function =
-                own!(duckdb_v2_qname_create(&lend(READ_FUNCTION), 1), duckdb_v2_qname_destroy)?;
+                own!(duckdb_v2_qname_create(&lend(SCAN_FUNCTION), 1), duckdb_v2_qname_destroy)?;
             call!(duckdb_v2_replacement_scan_set_function_name(info, function.handle))?;
             let factory = get!(duckdb_v2_context_get_factory(context))?;
             let argument = own!(
                 duckdb_v2_value_create_varchar(factory, &lend(&path)),
                 duckdb_v2_value_destroy
             )?;
-            call!(duckdb_v2_replacement_scan_add_argument(info, argument.handle))?;
+            call!(duckdb_v2_replacement_scan_add_named_argument(info, &lend(SCAN_ARGUMENT), argument.handle))?;
             // As for Parquet, the table is called as its file is.
             match Path::new(&path).file_prefix().and_then(|name| name.to_str()) {
                 Some(alias) if !path.contains('*') => {

@@ -9,10 +9,12 @@ use libduckdb_sys::v2::*;
 
 use super::calls::{ErrorSlot, give, guard, lend, own_state, state};
 use super::expressions;
-use super::paths::{READ_FUNCTION, expand, permit};
+use super::paths::{SCAN_ARGUMENT, SCAN_FUNCTION, expand, permit};
 use super::values::{as_text, is_null, text_type};
 use super::vectors::{Filler, importer};
 use crate::scan::{Cursor, Scan, Table};
+
+const READ_FUNCTION: &str = "read_timepack";
 
 /// A thread's own state.
 struct Worker {
@@ -30,14 +32,14 @@ pub unsafe fn register(
         let function =
             own!(duckdb_v2_table_function_create(factory), duckdb_v2_table_function_destroy)?;
         let scan = function.handle;
-        call!(duckdb_v2_table_function_set_name(scan, &lend("timepack_scan")))?;
+        call!(duckdb_v2_table_function_set_name(scan, &lend(SCAN_FUNCTION)))?;
         let (signature, kind) = (
             get!(duckdb_v2_table_function_get_signature(scan))?,
             DUCKDB_V2_FUNCTION_PARAMETER_KIND_NAMED_ONLY,
         );
         call!(duckdb_v2_function_signature_add_parameter(
             signature,
-            &lend("location"),
+            &lend(SCAN_ARGUMENT),
             text.handle,
             no_default,
             kind
@@ -58,7 +60,7 @@ pub unsafe fn register(
         call!(duckdb_v2_macro_function_set_name(wrapper.handle, &lend(READ_FUNCTION)))?;
         call!(duckdb_v2_macro_function_set_body(
             wrapper.handle,
-            &lend("FROM timepack_scan(location := path)")
+            &lend(&format!("FROM {SCAN_FUNCTION}({SCAN_ARGUMENT} := path)"))
         ))?;
         let (signature, kind) = (
             get!(duckdb_v2_macro_function_get_signature(wrapper.handle))?,

@@ -6,6 +6,7 @@
 
 use std::collections::HashMap;
 
+use arrow::datatypes::{DataType, IntervalUnit};
 use datafusion::common::{DFSchema, ScalarValue, plan_err};
 use datafusion::error::Result;
 use datafusion::logical_expr::Expr;
@@ -15,6 +16,17 @@ use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 use hashbrown::HashSet;
 
 const MARK: &str = "timepack parameter";
+
+/// After the name of a parameter that is the width of a bucket. Clients send a length of time as a
+/// duration, and these functions take only an interval.
+const WIDTH: char = '~';
+const BUCKET_FUNCTIONS: [&str; 3] = ["date_bin", "time_bucket", "time_bucket_gapfill"];
+
+fn opens_bucket(tokens: &[TokenWithSpan]) -> bool {
+    let mut before = tokens.iter().rev().map(|token| &token.token).filter(|token| !matches!(token, Token::Whitespace(_)));
+    matches!((before.next(), before.next()), (Some(Token::LParen), Some(Token::Word(name)))
+        if BUCKET_FUNCTIONS.contains(&name.value.to_lowercase().as_str()))
+}
 
 /// `tokens` with each parameter in its marked form, and the names of the parameters.
 pub(super) fn mark_parameters(
@@ -37,8 +49,8 @@ pub(super) fn mark_parameters(
                 continue;
             }
         };
-        let (key, mark) =
-            (Token::make_word(&format!("${name}"), None), Token::SingleQuotedString(MARK.into()));
+        let key = format!("${name}{}", String::from_iter(opens_bucket(&marked).then_some(WIDTH)));
+        let (key, mark) = (Token::make_word(&key, None), Token::SingleQuotedString(MARK.into()));
         let form = [Token::LBrace, key, Token::Colon, mark, Token::RBrace];
         marked.extend(form.map(|part| TokenWithSpan::new(part, token.span)));
         names.extend(seen.insert(name.clone()).then_some(name));
@@ -54,7 +66,8 @@ pub(super) fn name_by_parameters(item: &mut SelectItem) {
     let SelectItem::UnnamedExpr(expr) = item else { return };
     let (text, end) = (expr.to_string(), format!(": '{MARK}'}}"));
     if text.contains(&end) {
-        let alias = Ident::with_quote('"', text.replace("{$", "$").replace(&end, ""));
+        let alias = text.replace("{$", "$").replace(&format!("{WIDTH}{end}"), "").replace(&end, "");
+        let alias = Ident::with_quote('"', alias);
         *item = SelectItem::ExprWithAlias { expr: expr.clone(), alias };
     }
 }
@@ -80,9 +93,13 @@ impl ExprPlanner for Values {
             _ => None,
         };
         let Some(name) = name else { return Ok(PlannerResult::Original(raw)) };
-        match self.0.get(name) {
-            Some(value) => Ok(PlannerResult::Planned(Expr::Literal(value.clone(), None))),
-            None => plan_err!("no value is given for ${name}"),
-        }
+        let value = match self.0.get(name.trim_end_matches(WIDTH)) {
+            Some(value) if name.ends_with(WIDTH) && matches!(value.data_type(), DataType::Duration(_)) => {
+                value.cast_to(&DataType::Interval(IntervalUnit::MonthDayNano))?
+            }
+            Some(value) => value.clone(),
+            None => return plan_err!("no value is given for ${}", name.trim_end_matches(WIDTH)),
+        };
+        Ok(PlannerResult::Planned(Expr::Literal(value, None)))
     }
 }

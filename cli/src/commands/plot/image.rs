@@ -22,7 +22,7 @@ const LINE_HEIGHT: i32 = 22;
 const MARGIN: i32 = 12;
 const SWATCH: i32 = 18;
 /// Half of a long label of time.
-const RIGHT_MARGIN: i32 = 44;
+const SIDE_MARGIN: i32 = 44;
 const MOST_PIXELS: u64 = 100_000_000;
 
 type Drawn<B> = Result<(), DrawingAreaErrorKind<<B as DrawingBackend>::ErrorType>>;
@@ -56,7 +56,8 @@ impl<'a> Layout<'a> {
         let value_ticks = Vec::from_iter(picture.panels.iter().map(ticks));
         let left = 2 * MARGIN
             + value_ticks.iter().flatten().map(|tick| text_width(&tick.label)).max().unwrap_or(0);
-        let frame_width = width as i32 - left - RIGHT_MARGIN;
+        let left = left.max(SIDE_MARGIN);
+        let frame_width = width as i32 - left - SIDE_MARGIN;
         ensure!(
             frame_width >= 100 && height >= 40,
             "the picture is too small; give a larger --width or --height"

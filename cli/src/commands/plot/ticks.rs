@@ -2,6 +2,9 @@
 
 use super::picture::share;
 
+/// So many steps always hold two round numbers, if floats can tell them apart.
+const FEW: u32 = 6;
+
 pub struct Tick {
     /// How far along the axis it is, from 0 to 1.
     pub share: f64,
@@ -18,7 +21,7 @@ pub fn round_step(least: f64) -> f64 {
         .unwrap_or(10.0 * power)
 }
 
-/// At most `most` steps of at least `finest`; or the two ends, where no two round numbers lie between.
+/// About `most` steps of at least `finest`; or the two ends, where no two round numbers lie between.
 pub fn number_ticks(range @ [low, high]: [f64; 2], most: u32, finest: f64) -> Vec<Tick> {
     let step = round_step(((high / 2.0 - low / 2.0) / f64::from(most) * 2.0).max(finest));
     let largest = low.abs().max(high.abs());
@@ -33,8 +36,12 @@ pub fn number_ticks(range @ [low, high]: [f64; 2], most: u32, finest: f64) -> Ve
     let values = (0..=most).map(|at| ((low / step).ceil() + f64::from(at)) * step);
     let mut values = Vec::from_iter(values.filter(|value| (low..=high).contains(value)));
     values.dedup();
+    if values.len() < 2 && most < FEW {
+        return number_ticks(range, most + 1, finest);
+    }
     if values.len() < 2 {
-        let end = |value: f64| Tick { share: share(value, range), label: format!("{value:?}") };
+        let label = |value: f64| format!("{value:?}").trim_end_matches(".0").to_owned();
+        let end = |value: f64| Tick { share: share(value, range), label: label(value) };
         return range.into_iter().map(end).collect();
     }
     values

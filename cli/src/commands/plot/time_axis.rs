@@ -67,7 +67,7 @@ fn round_times(first: NaiveDateTime, least: f64, count: u32) -> (Vec<NaiveDateTi
         let start = nanos_of(first) - (nanos_of(first) - FIRST_MONDAY).rem_euclid(step);
         let format = match step {
             DAY.. => "%Y-%m-%d",
-            _ if step >= 60 * SECOND => "%m-%d %H:%M",
+            _ if step >= 60 * SECOND => "%H:%M",
             _ => "%H:%M:%S%.f",
         };
         return (
@@ -160,6 +160,8 @@ impl TimeAxis {
         let (times, format) = round_times(first, least, 2 * most + 3);
         let mut ticks = Vec::new();
         for time in times {
+            let starts_day = format.starts_with("%H") && time.time() == NaiveTime::MIN;
+            let format = if starts_day { "%Y-%m-%d" } else { format };
             // The clocks show a time twice, or never, when they change.
             let instants = zone.from_local_datetime(&time);
             for instant in [instants.earliest(), instants.latest()].into_iter().flatten() {
