@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use arrow::array::{Array, ArrayRef, AsArray, TimestampMicrosecondArray};
-use arrow::datatypes::{ArrowTimestampType, DataType, Field, TimeUnit, TimestampMillisecondType, TimestampSecondType};
+use arrow::array::{ArrayRef, AsArray, TimestampMicrosecondArray};
+use arrow::datatypes::{
+    ArrowTimestampType, DataType, Field, TimeUnit, TimestampMillisecondType, TimestampSecondType,
+};
 use timepack::internal::{map_field, recast};
 
 /// `field` without dictionaries, and with every value in a type that DuckDB has.
@@ -13,7 +15,9 @@ use timepack::internal::{map_field, recast};
 /// would cast the column, and DuckDB passes no filter that can fail through a view.
 pub fn for_duckdb(field: &Field) -> Field {
     if let DataType::Timestamp(TimeUnit::Second | TimeUnit::Millisecond, zone) = field.data_type() {
-        return field.clone().with_data_type(DataType::Timestamp(TimeUnit::Microsecond, zone.clone()));
+        return field
+            .clone()
+            .with_data_type(DataType::Timestamp(TimeUnit::Microsecond, zone.clone()));
     }
     map_field(field, &mut |leaf| {
         let own = match leaf.data_type() {
@@ -37,25 +41,35 @@ pub fn for_duckdb(field: &Field) -> Field {
 /// `values` in the type of `field`, which is from [`for_duckdb`].
 pub fn convert(values: &ArrayRef, field: &Field) -> Result<ArrayRef> {
     let converted = match values.data_type() {
-        DataType::Timestamp(TimeUnit::Second, _) => to_micros::<TimestampSecondType, 1_000_000>(values, field),
-        DataType::Timestamp(TimeUnit::Millisecond, _) => to_micros::<TimestampMillisecondType, 1000>(values, field),
+        DataType::Timestamp(TimeUnit::Second, _) => {
+            to_micros::<TimestampSecondType, 1_000_000>(values, field)
+        }
+        DataType::Timestamp(TimeUnit::Millisecond, _) => {
+            to_micros::<TimestampMillisecondType, 1000>(values, field)
+        }
         _ => Ok(recast(values, field.data_type())?),
     };
     converted.with_context(|| format!("column {:?}", field.name()))
 }
 
-fn to_micros<T: ArrowTimestampType, const MICROS: i64>(values: &ArrayRef, field: &Field) -> Result<ArrayRef> {
-    let (times, mut overflows) = (values.as_primitive::<T>(), false);
-    let scale = |time: &i64| {
-        let (micros, has_overflowed) = time.overflowing_mul(MICROS);
-        overflows |= has_overflowed;
-        micros
-    };
-    let mut micros = TimestampMicrosecondArray::new(times.values().iter().map(scale).collect(), times.nulls().cloned());
-    if overflows {
+fn to_micros<T: ArrowTimestampType, const MICROS: i64>(
+    values: &ArrayRef,
+    field: &Field,
+) -> Result<ArrayRef> {
+    let (times, most) = (values.as_primitive::<T>(), i64::MAX / MICROS);
+    let mut micros: TimestampMicrosecondArray = times.unary(|time| time.wrapping_mul(MICROS));
+    // Without a comparison, so that any CPU takes several at once.
+    let signs = times
+        .values()
+        .iter()
+        .fold(0, |signs, time| signs | most.wrapping_sub(*time) | most.wrapping_add(*time));
+    if signs < 0 {
         // The two ends are DuckDB's infinities, in any unit.
-        let careful = |time: i64| time.checked_mul(MICROS).or((time.unsigned_abs() == i64::MAX as u64).then_some(time));
-        micros = times.try_unary(|time| careful(time).context("a time is beyond DuckDB's years"))?;
+        let careful = |time: i64| {
+            time.checked_mul(MICROS).or((time.unsigned_abs() == i64::MAX as u64).then_some(time))
+        };
+        micros =
+            times.try_unary(|time| careful(time).context("a time is beyond DuckDB's years"))?;
     }
     Ok(Arc::new(micros.with_data_type(field.data_type().clone())))
 }

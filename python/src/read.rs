@@ -24,6 +24,12 @@ use crate::errors::raise;
 use crate::provider;
 use crate::whole_table::settle;
 
+/// Ctrl-C is noticed after each so many, or after a chunk.
+const VALUES_BETWEEN_SIGNALS: u64 = 1 << 25;
+const CHUNK_ROWS: u64 = 1 << 16;
+
+type Stream = PyArrowType<Box<dyn RecordBatchReader + Send>>;
+
 enum Source {
     File(timepack::Batches),
     Stream(BoxStream<'static, Result<RecordBatch>>),
@@ -71,15 +77,21 @@ impl Batches {
     }
 
     /// All the rest as one stream, in which the schema crosses only once.
-    fn collect(&self, py: Python) -> PyResult<PyArrowType<Box<dyn RecordBatchReader + Send>>> {
+    fn collect(&self, py: Python) -> PyResult<Stream> {
         let batches: Vec<_> =
             std::iter::from_fn(|| self.next(py).transpose()).collect::<PyResult<_>>()?;
-        let stored = self.stored.as_ref().unwrap_or(&self.schema);
-        let (schema, batches) =
-            py.detach(|| settle(&self.schema, stored, batches)).map_err(raise)?;
-        let reader = RecordBatchIterator::new(batches.into_iter().map(Ok), schema);
-        Ok(PyArrowType(Box::new(reader)))
+        as_stream(py, &self.schema, self.stored.as_ref().unwrap_or(&self.schema), batches)
     }
+}
+
+fn as_stream(
+    py: Python,
+    scanned: &Schema,
+    stored: &Schema,
+    batches: Vec<RecordBatch>,
+) -> PyResult<Stream> {
+    let (schema, batches) = py.detach(|| settle(scanned, stored, batches)).map_err(raise)?;
+    Ok(PyArrowType(Box::new(RecordBatchIterator::new(batches.into_iter().map(Ok), schema))))
 }
 
 fn positions(schema: &Schema, columns: &[String]) -> PyResult<Vec<usize>> {
@@ -108,12 +120,30 @@ impl File {
 
     /// Every row.
     fn read(&self, columns: Option<Vec<String>>) -> PyResult<Batches> {
-        let mut options = ReadOptions::new();
-        if let Some(columns) = columns {
-            options = options.with_columns(positions(self.0.schema(), &columns)?);
-        }
-        let batches = self.0.read(&options).map_err(raise)?;
+        let batches = self.0.read(&self.options(columns)?).map_err(raise)?;
         Ok(Batches::new(batches.schema(), None, Source::File(batches)))
+    }
+
+    /// Every row at once, decoded on all cores.
+    fn read_all(&self, py: Python, columns: Option<Vec<String>>) -> PyResult<Stream> {
+        let (options, rows, mut batches) = (self.options(columns)?, self.0.num_rows(), Vec::new());
+        let schema = self.0.read(&options).map_err(raise)?.schema();
+        let step = (VALUES_BETWEEN_SIGNALS / schema.fields().len().max(1) as u64)
+            .next_power_of_two()
+            .max(CHUNK_ROWS);
+        for start in (0..rows).step_by(step as usize) {
+            py.check_signals()?;
+            let options = options.clone().with_rows(start..rows.min(start + step));
+            batches.extend(py.detach(|| self.0.read_all(&options)).map_err(raise)?);
+        }
+        as_stream(py, &schema, &schema, batches)
+    }
+}
+
+impl File {
+    fn options(&self, columns: Option<Vec<String>>) -> PyResult<ReadOptions> {
+        let columns = columns.map(|names| positions(self.0.schema(), &names)).transpose()?;
+        Ok(columns.into_iter().fold(ReadOptions::new(), ReadOptions::with_columns))
     }
 }
 
@@ -174,12 +204,7 @@ impl Table {
     }
 
     /// The same rows all at once, from the start again if a file is replaced meanwhile.
-    fn collect(
-        &self,
-        py: Python,
-        columns: Vec<String>,
-        filters: Vec<String>,
-    ) -> PyResult<PyArrowType<Box<dyn RecordBatchReader + Send>>> {
+    fn collect(&self, py: Python, columns: Vec<String>, filters: Vec<String>) -> PyResult<Stream> {
         let mut attempts = Attempts::default();
         loop {
             match self.scan(py, columns.clone(), filters.clone())?.collect(py) {

@@ -40,6 +40,7 @@ def read_table(
     filter: str | None = None,
     *,
     use_pandas_metadata: bool = False,
+    use_threads: bool = True,
 ) -> pa.Table:
     """Reads a file, folder, glob or URL, with its rows in the order in which they are stored.
 
@@ -47,10 +48,11 @@ def read_table(
         columns: The columns to read, in this order. The default is all of them.
         filter: An SQL condition, which may test any column. Only pages that may match are read.
         use_pandas_metadata: Adds to ``columns`` those that hold the index of a pandas frame.
+        use_threads: Decodes a local file without a filter on all cores. Anything else takes one.
     """
     source, names = _open(path, columns, filter, use_pandas_metadata)
     if isinstance(source, _timepack.File):
-        return source.read(names).collect().read_all()
+        return (source.read_all(names) if use_threads else source.read(names).collect()).read_all()
     return source.collect(_or_all(names, source), as_names(filter)).read_all()
 
 

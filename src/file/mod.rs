@@ -10,4 +10,5 @@ pub(crate) mod read;
 pub(crate) mod repair;
 #[cfg(feature = "datafusion")]
 pub(crate) mod rollup;
+mod threads;
 pub(crate) mod write;

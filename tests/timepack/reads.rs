@@ -7,7 +7,7 @@ use arrow::compute::concat_batches;
 use bytes::Bytes;
 use futures::TryStreamExt;
 use object_store::ObjectStoreExt;
-use timepack::{AsyncReader, Level, ReadOptions, Reader, WriteOptions};
+use timepack::{AsyncReader, Comparison, Level, Predicate, ReadOptions, Reader, WriteOptions};
 
 use crate::session::Session;
 use crate::tables::*;
@@ -257,4 +257,32 @@ async fn a_bound_from_a_subquery_prunes() {
         (last_minute.metric("chunks_skipped"), last_minute.metric("pages_skipped")),
         (17, 15)
     );
+}
+
+#[test]
+fn all_cores_give_the_batches_of_one() {
+    let lists = (0..2 * CHUNK as i32).map(|row| Some([Some(row)]));
+    let lists = array(ListArray::from_iter_primitive::<arrow::datatypes::Int32Type, _, _>(lists));
+    let short = packed(&table([("n", READINGS.column(2).slice(0, 2 * CHUNK)), ("list", lists)]));
+    let early = Predicate::compare(
+        0,
+        Comparison::Lt,
+        &Scalar::new(READINGS.column(0).slice(9 * CHUNK + 5, 1)),
+    );
+    let all = ReadOptions::new;
+    for (file, options) in [
+        (&short, all()),
+        (&*FILE, all()),
+        (&*FILE, all().with_columns([2, 0, 2]).with_rows(5..70_000).with_rows(900_000..900_009)),
+        (&*FILE, all().with_columns([2, 1]).with_predicate(early.unwrap()).with_batch_rows(9000)),
+        (&*FILE, all().with_columns([])),
+    ] {
+        let reader = Reader::from_bytes(file.clone()).unwrap();
+        let one_by_one = Vec::from_iter(reader.read(&options).unwrap().map(Result::unwrap));
+        assert!(reader.read_all(&options).unwrap() == one_by_one, "{options:?}");
+    }
+    let mut damaged = FILE.to_vec();
+    damaged[FILE.len() / 2] ^= 1;
+    let error = Reader::from_bytes(damaged).unwrap().read_all(&all()).unwrap_err();
+    assert_eq!(error.kind(), timepack::ErrorKind::Damaged);
 }

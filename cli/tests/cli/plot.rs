@@ -14,15 +14,25 @@ impl Svg {
     }
 
     fn texts(&self) -> Vec<&str> {
-        let inside = self.0.split("<text").skip(1).map(|rest| rest.split(['>', '<']).nth(1).unwrap());
+        let inside =
+            self.0.split("<text").skip(1).map(|rest| rest.split(['>', '<']).nth(1).unwrap());
         inside.map(str::trim).collect()
     }
 
     /// The points of each line that is not of the grid.
     fn strokes(&self) -> Vec<Vec<(i32, i32)>> {
-        let lines = self.0.lines().filter(|line| line.starts_with("<polyline") && !line.contains("#E4E4E4"));
-        let point = |text: &str| text.split_once(',').map(|(x, y)| (x.parse().unwrap(), y.parse().unwrap()));
-        lines.map(|line| line.split("points=\"").nth(1).unwrap().split(' ').filter_map(point).collect()).collect()
+        let lines = self
+            .0
+            .lines()
+            .filter(|line| line.starts_with("<polyline") && !line.contains("#E4E4E4"));
+        let point = |text: &str| {
+            text.split_once(',').map(|(x, y)| (x.parse().unwrap(), y.parse().unwrap()))
+        };
+        lines
+            .map(|line| {
+                line.split("points=\"").nth(1).unwrap().split(' ').filter_map(point).collect()
+            })
+            .collect()
     }
 }
 
@@ -36,10 +46,13 @@ fn no_spike_is_lost_even_beside_a_nan() {
     let value = "CASE value WHEN 100001 THEN 9 WHEN 100002 THEN 'NaN'::DOUBLE WHEN 300000 THEN -9 ELSE 0 END";
     copy(&folder, &format!("SELECT {TIME} AS ts, {value} AS v FROM range(400000)"), "");
     for flags in [&["--height", "101"][..], &["--height", "101", "--width", "300"]] {
-        let [stroke] = &Svg::of(&folder, "t.timepack", flags).strokes()[..] else { panic!("not one line") };
+        let [stroke] = &Svg::of(&folder, "t.timepack", flags).strokes()[..] else {
+            panic!("not one line")
+        };
         let (level, width) = (stroke[0].1, stroke[stroke.len() - 1].0 - stroke[0].0);
         let spikes = stroke.iter().filter(|point| point.1 != level);
-        let spikes = spikes.map(|point| ((4 * (point.0 - stroke[0].0) + width / 2) / width, level - point.1));
+        let spikes = spikes
+            .map(|point| ((4 * (point.0 - stroke[0].0) + width / 2) / width, level - point.1));
         assert_eq!(Vec::from_iter(spikes), [(1, 50), (3, -50)]);
         assert!(stroke.len() < 3000);
     }
@@ -48,7 +61,8 @@ fn no_spike_is_lost_even_beside_a_nan() {
 #[test]
 fn missing_rows_and_nulls_are_gaps_but_sparse_rows_are_not() {
     let folder = Folder::new();
-    let strokes = |rows: &str| Svg::of(&folder, &format!("SELECT {TIME}, {rows}"), &[]).strokes().len();
+    let strokes =
+        |rows: &str| Svg::of(&folder, &format!("SELECT {TIME}, {rows}"), &[]).strokes().len();
     assert_eq!(strokes("value FROM range(5)"), 1);
     assert_eq!(strokes("value FROM range(20) WHERE value <> 9"), 2);
     assert_eq!(strokes("nullif(value, 9) FROM range(20)"), 2);
@@ -60,7 +74,9 @@ fn missing_rows_and_nulls_are_gaps_but_sparse_rows_are_not() {
 #[test]
 fn each_series_has_a_line_up_to_a_stated_number() {
     let folder = Folder::new();
-    let rows = format!("SELECT {TIME} AS ts, 'm' || (m + 10) AS meter, value + m AS kw FROM range(300), range(12) AS m(m) ORDER BY ts");
+    let rows = format!(
+        "SELECT {TIME} AS ts, 'm' || (m + 10) AS meter, value + m AS kw FROM range(300), range(12) AS m(m) ORDER BY ts"
+    );
     for options in ["OPTIONS (series 'meter')", ""] {
         copy(&folder, &rows, options);
         let picture = Svg::of(&folder, "t.timepack", &[]);
@@ -76,18 +92,33 @@ fn times_are_read_and_labelled_in_the_columns_zone() {
     let folder = Folder::new();
     let time = format!("arrow_cast({TIME} AT TIME ZONE 'UTC', 'Timestamp(s, \"Asia/Kolkata\")')");
     copy(&folder, &format!("SELECT {time} AS ts, value FROM range(9000)"), "");
-    let picture = Svg::of(&folder, "t.timepack", &["--from", "2026-01-01 05:00", "--to", "2026-01-01T06:30:00Z"]);
+    let picture = Svg::of(
+        &folder,
+        "t.timepack",
+        &["--from", "2026-01-01 05:00", "--to", "2026-01-01T06:30:00Z"],
+    );
     let texts = picture.texts();
-    assert!(texts.contains(&"ts (Asia/Kolkata), 2026-01-01 05:00:00 to 2026-01-01 12:00:00"), "{texts:?}");
-    assert!(texts.contains(&"06:00") && texts.contains(&"2000") && !texts.contains(&"3000"), "{texts:?}");
+    assert!(
+        texts.contains(&"ts (Asia/Kolkata), 2026-01-01 05:00:00 to 2026-01-01 12:00:00"),
+        "{texts:?}"
+    );
+    assert!(
+        texts.contains(&"06:00") && texts.contains(&"2000") && !texts.contains(&"3000"),
+        "{texts:?}"
+    );
 }
 
 #[test]
 fn names_stay_text() {
     let folder = Folder::new();
-    let query = format!("SELECT {TIME}, '</text><script>&' || chr(27) AS tag, value AS \"a\"\"<b>\" FROM range(3)");
+    let query = format!(
+        "SELECT {TIME}, '</text><script>&' || chr(27) AS tag, value AS \"a\"\"<b>\" FROM range(3)"
+    );
     let picture = Svg::of(&folder, &query, &[]);
-    assert_eq!(picture.texts()[..2], ["&lt;/text&gt;&lt;script&gt;&amp;\u{fffd}", "a&quot;&lt;b&gt;"]);
+    assert_eq!(
+        picture.texts()[..2],
+        ["&lt;/text&gt;&lt;script&gt;&amp;\u{fffd}", "a&quot;&lt;b&gt;"]
+    );
     assert!(!folder.succeed(&["plot", &query]).contains('\x1b'));
 }
 
@@ -103,7 +134,9 @@ fn the_terminal_and_a_png_show_a_csv_without_times() {
     folder.succeed(&["plot", "in.csv", "-o", "p.png", "--width", "500"]);
     let picture = lodepng::decode24_file(folder.path("p.png")).unwrap();
     assert_eq!(picture.width, 500);
-    assert!(picture.buffer.iter().filter(|pixel| pixel.b > pixel.r.saturating_add(60)).count() > 300);
+    assert!(
+        picture.buffer.iter().filter(|pixel| pixel.b > pixel.r.saturating_add(60)).count() > 300
+    );
 }
 
 #[test]
@@ -125,7 +158,11 @@ fn extreme_values_are_drawn_and_wrong_requests_are_named() {
         assert!(folder.succeed(&["plot", &query, "--time", "x"]).contains('└'), "{rows}");
     }
     copy(&folder, &format!("SELECT {TIME} AS ts, 'a' AS tag, value FROM range(3)"), "");
-    folder.assert_fails(&["plot", "t.timepack", "--columns", "kw"], 1, "no column is called \"kw\"");
+    folder.assert_fails(
+        &["plot", "t.timepack", "--columns", "kw"],
+        1,
+        "no column is called \"kw\"",
+    );
     folder.assert_fails(&["plot", "t.timepack", "--columns", "tag"], 1, "not numbers");
     folder.assert_fails(&["plot", "t.timepack", "--from", "noon"], 1, "--from");
     folder.assert_fails(&["plot", "t.timepack", "--from", "2030-01-01"], 1, "no rows");

@@ -93,7 +93,11 @@ unsafe extern "C" fn replace(
                 duckdb_v2_value_create_varchar(factory, &lend(&path)),
                 duckdb_v2_value_destroy
             )?;
-            call!(duckdb_v2_replacement_scan_add_named_argument(info, &lend(SCAN_ARGUMENT), argument.handle))?;
+            call!(duckdb_v2_replacement_scan_add_named_argument(
+                info,
+                &lend(SCAN_ARGUMENT),
+                argument.handle
+            ))?;
             // As for Parquet, the table is called as its file is.
             match Path::new(&path).file_prefix().and_then(|name| name.to_str()) {
                 Some(alias) if !path.contains('*') => {

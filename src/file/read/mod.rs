@@ -1,5 +1,6 @@
 //! Selecting rows, decoding them, and the public readers. May import `container` and `index`.
 
+pub(crate) mod all_cores;
 pub(crate) mod candidate;
 pub(crate) mod lead;
 pub(crate) mod options;

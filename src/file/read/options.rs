@@ -53,6 +53,10 @@ impl ReadOptions {
         self
     }
 
+    pub(super) fn has_predicate(&self) -> bool {
+        self.predicate.is_some()
+    }
+
     pub(crate) fn scan(&self, file: &OpenFile) -> Result<Scan> {
         let (fields, total) = (file.root().schema.fields(), file.root().rows());
         let plan = || {

@@ -14,10 +14,11 @@ use futures::future::BoxFuture;
 use futures::{FutureExt, Stream, StreamExt};
 use object_store::{ObjectMeta, ObjectStore};
 
+use super::all_cores::read_all;
 use super::scan::Scan;
 use super::take::take_rows;
 use super::verify::verify;
-use crate::file::container::source::Source;
+use crate::file::container::source::{Source, at_once};
 use crate::file::index::info::{FileInfo, describe};
 use crate::file::index::open_file::OpenFile;
 use crate::{ReadOptions, Result, ScanCounts};
@@ -138,12 +139,6 @@ pub async fn verify_with_progress(
     verify(&reader.0, progress).await
 }
 
-/// Runs a read of a local or in-memory source, which never has to wait.
-pub(crate) fn at_once<T>(read: impl Future<Output = Result<T>>) -> Result<T> {
-    read.now_or_never()
-        .unwrap_or_else(|| Err(std::io::Error::from(std::io::ErrorKind::WouldBlock).into()))
-}
-
 impl Reader {
     /// Opens the file at `path`.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
@@ -184,6 +179,11 @@ impl Reader {
     /// Iterates over the rows and columns that `options` ask for.
     pub fn read(&self, options: &ReadOptions) -> Result<Batches> {
         self.0.read(options).map(Batches)
+    }
+
+    /// The batches of [`Reader::read`] all at once, decoded on every core.
+    pub fn read_all(&self, options: &ReadOptions) -> Result<Vec<RecordBatch>> {
+        read_all(&self.0.0, options)
     }
 
     /// The `columns`, by position, of the rows at `indexes`, which may repeat and be in any order.

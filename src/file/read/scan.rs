@@ -1,6 +1,7 @@
 //! Decoding the selected rows of some columns into record batches.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions, UInt32Array};
@@ -22,7 +23,7 @@ pub(crate) struct Scan {
     pub selector: Selector,
     pub schema: SchemaRef,
     columns: Arc<[usize]>,
-    batch_rows: usize,
+    pub batch_rows: usize,
     /// Loaded chunks, each with the rows it has yet to give.
     ready: VecDeque<(Candidate, VecDeque<PageRows>)>,
 }
@@ -37,6 +38,12 @@ impl Scan {
             schema.fields().iter().any(|field| Kind::of(field.data_type()) == Kind::Other);
         let batch_rows = if has_fallback { batch_rows.min(MOST_FALLBACK_ROWS) } else { batch_rows };
         Ok(Self { selector, schema, columns: columns.into(), batch_rows, ready: VecDeque::new() })
+    }
+
+    /// The same scan, of those of its rows that lie `within`, and those of its columns that are at `places`.
+    pub(super) fn piece(&self, within: &Range<u64>, places: Range<usize>) -> Result<Self> {
+        let columns = &self.columns[places];
+        Self::new(self.selector.piece(within, columns), columns.to_vec(), self.batch_rows)
     }
 
     /// Times mostly ascend, and a top-k heap does the least work when it sees its best rows first.

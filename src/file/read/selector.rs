@@ -99,6 +99,22 @@ impl Selector {
         selector
     }
 
+    pub(super) fn overlaps(&self, rows: &Range<u64>) -> bool {
+        overlap(&self.rows, rows).next().is_some()
+    }
+
+    /// A new selector, for those of this one's rows that lie `within`.
+    pub(super) fn piece(&self, within: &Range<u64>, columns: &[usize]) -> Self {
+        let in_file =
+            |rows: Range<usize>| within.start + rows.start as u64..within.start + rows.end as u64;
+        Self::new(
+            self.file.clone(),
+            columns,
+            self.condition.clone(),
+            overlap(&self.rows, within).map(in_file).collect(),
+        )
+    }
+
     /// Replaces the condition for the chunks to come. Tests on columns that were not known from
     /// the start are taken to pass.
     pub fn set_condition(&mut self, condition: &Condition) {

@@ -6,8 +6,8 @@ use super::wreck::{Band, Place, Wreck};
 use crate::array::chunk::directory::Directory;
 use crate::array::column::kind::Kind;
 use crate::file::container::ipc::{ALIGNMENT, END_OF_STREAM, MAGIC};
+use crate::file::container::source::at_once;
 use crate::file::index::open_file::OpenFile;
-use crate::file::read::reader::at_once;
 use crate::{Container, ErrorKind, Result, ScanCounts};
 
 /// More than any directory takes.

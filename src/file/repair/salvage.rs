@@ -18,9 +18,8 @@ use crate::array::column::kind::Kind;
 use crate::array::column::selection::PageRows;
 use crate::array::column::workspace::with_workspace;
 use crate::error::contain_panic;
-use crate::file::container::source::Source;
+use crate::file::container::source::{Source, at_once};
 use crate::file::index::open_file::OpenFile;
-use crate::file::read::reader::at_once;
 use crate::{Error, ErrorKind, Level, Result, WriteOptions, Writer};
 
 /// How many columns a loss names.

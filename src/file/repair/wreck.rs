@@ -7,8 +7,7 @@ use bytes::Bytes;
 
 use crate::Result;
 use crate::file::container::footer::fetch;
-use crate::file::container::source::Source;
-use crate::file::read::reader::at_once;
+use crate::file::container::source::{Source, at_once};
 
 /// The rows of one chunk, and where each column's bytes are if that is known.
 pub(super) struct Band {

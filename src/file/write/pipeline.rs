@@ -5,16 +5,16 @@
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use arrow::array::ArrayRef;
 use arrow::datatypes::Fields;
-use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::array::chunk::chunker::ChunkRows;
 use crate::array::chunk::encode::{ColumnPlan, EncodedChunk, encode_chunk};
 use crate::error::contain_panic;
 use crate::file::index::order::OrderCheck;
+use crate::file::threads::{helpers, lock};
 use crate::{Error, Result};
 
 /// The Arrow bytes that may be with the helpers once a write returns.
@@ -25,25 +25,6 @@ const LEAST_SHARED_BYTES: usize = 128 << 10;
 
 /// Enough to keep each thread busy while the caller reads or writes.
 const JOBS_PER_THREAD: usize = 2;
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// A thread for every core but the caller's. A forked process inherits none, so it starts its own.
-fn helpers() -> Result<Option<&'static ThreadPool>> {
-    static POOL: Mutex<Option<(u32, Option<&ThreadPool>)>> = Mutex::new(None);
-    let (mut known, process) = (lock(&POOL), std::process::id());
-    if let Some((_, pool)) = known.filter(|known| known.0 == process) {
-        return Ok(pool);
-    }
-    let asked = std::env::var("RAYON_NUM_THREADS").ok().and_then(|count| count.parse().ok());
-    let cores = asked.or(std::thread::available_parallelism().ok()).map_or(1, usize::from);
-    let builder = ThreadPoolBuilder::new().thread_name(|index| format!("timepack-{index}"));
-    let pool = (cores > 1).then(|| builder.num_threads(cores - 1).build());
-    let pool = pool.transpose().map_err(std::io::Error::other)?;
-    Ok(known.insert((process, pool.map(|pool| &*Box::leak(Box::new(pool))))).1)
-}
 
 /// The chunk of each column for some rows.
 pub(super) struct EncodedRows {

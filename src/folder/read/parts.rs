@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use arrow::array::ArrayRef;
 use arrow::datatypes::FieldRef;
-use timepack_codecs::CHUNK_LEN;
+use timepack_codecs::{CHUNK_LEN, PAGE_LEN};
 
 use super::table::FolderReader;
 use crate::array::column::kind::Kind;
@@ -23,6 +23,9 @@ use crate::{Predicate, Result};
 
 const LEAST_PART_CHUNKS: u64 = 4;
 const MOST_PARTS_A_FILE: u64 = 1024;
+
+/// The engine copies each slice, which it then finds in the CPU's cache.
+const BATCH_ROWS: usize = 2 * PAGE_LEN;
 
 /// A slice ends early where the tags change, if it has this many rows by then.
 const LONG_RUN: usize = 256;
@@ -138,7 +141,8 @@ impl Part {
         file.opened.get_or_init(|| opened.clone());
         let columns = Vec::from_iter(file.read.iter().map(|column| column.0));
         let selector = Selector::new(opened, &columns, file.condition.clone(), vec![rows]);
-        let scan = RunScan::new(selector, file.read.clone(), Vec::new(), None)?;
+        let mut scan = RunScan::new(selector, file.read.clone(), Vec::new(), None)?;
+        scan.scan.batch_rows = scan.scan.batch_rows.min(BATCH_ROWS);
         Ok(Slices { file, scan, decoded: None })
     }
 }

@@ -23,7 +23,11 @@ const WIDTH: char = '~';
 const BUCKET_FUNCTIONS: [&str; 3] = ["date_bin", "time_bucket", "time_bucket_gapfill"];
 
 fn opens_bucket(tokens: &[TokenWithSpan]) -> bool {
-    let mut before = tokens.iter().rev().map(|token| &token.token).filter(|token| !matches!(token, Token::Whitespace(_)));
+    let mut before = tokens
+        .iter()
+        .rev()
+        .map(|token| &token.token)
+        .filter(|token| !matches!(token, Token::Whitespace(_)));
     matches!((before.next(), before.next()), (Some(Token::LParen), Some(Token::Word(name)))
         if BUCKET_FUNCTIONS.contains(&name.value.to_lowercase().as_str()))
 }
@@ -94,7 +98,9 @@ impl ExprPlanner for Values {
         };
         let Some(name) = name else { return Ok(PlannerResult::Original(raw)) };
         let value = match self.0.get(name.trim_end_matches(WIDTH)) {
-            Some(value) if name.ends_with(WIDTH) && matches!(value.data_type(), DataType::Duration(_)) => {
+            Some(value)
+                if name.ends_with(WIDTH) && matches!(value.data_type(), DataType::Duration(_)) =>
+            {
                 value.cast_to(&DataType::Interval(IntervalUnit::MonthDayNano))?
             }
             Some(value) => value.clone(),

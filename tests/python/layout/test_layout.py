@@ -13,7 +13,7 @@ ROOMS = {
     " < decoder lossless < lossy < encoder < internal",
     "src": "error < container < array < file < folder < table",
     "src/array": "plain < column < chunk < filter reduce < encoded extension options",
-    "src/file": "pandas container < index < write read < rollup repair",
+    "src/file": "pandas threads container < index < write read < rollup repair",
     "src/table": "pushdown guards cloud < scan < aggregate write < series catalog < delete"
     " statement < install < cluster",
 }
@@ -23,6 +23,7 @@ BARRED = {
     "src/file": ["datafusion"],
     "src/folder": ["datafusion"],
     "intake": ["datafusion", "clap"],
+    "duckdb": ["datafusion"],
 }
 
 ROOT = Path(__file__).parents[3]

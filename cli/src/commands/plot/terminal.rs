@@ -32,9 +32,11 @@ fn letters(
 ) -> Result<Vec<(u8, usize)>> {
     let (size, values) = ([width * DOTS[0], height * DOTS[1]], panel.range());
     let mut letters = vec![(0, 0); (width * height) as usize];
+    // plotters leaves the last row and column of a bitmap out of a sloping line.
+    let padded = size.map(|dots| dots + 1);
     for (line, cells) in panel.lines.iter().enumerate() {
-        let mut pixels = vec![0_u8; (3 * size[0] * size[1]) as usize];
-        let area = BitMapBackend::with_buffer(&mut pixels, size.into()).into_drawing_area();
+        let mut pixels = vec![0_u8; (3 * padded[0] * padded[1]) as usize];
+        let area = BitMapBackend::with_buffer(&mut pixels, padded.into()).into_drawing_area();
         for stroke in strokes(cells, picture.axis.range, values, size) {
             let ends = stroke.iter().try_for_each(|&end| area.draw_pixel(end, &WHITE));
             ends.and_then(|()| area.draw(&PathElement::new(stroke, WHITE)))
@@ -43,7 +45,7 @@ fn letters(
         drop(area);
         for (at, _) in (0..).zip(pixels.chunks(3)).filter(|(_, pixel): &(u32, _)| pixel[0] >= 0x7f)
         {
-            let (x, y) = (at % size[0], at / size[0]);
+            let (x, y) = ((at % padded[0]).min(size[0] - 1), (at / padded[0]).min(size[1] - 1));
             let letter = &mut letters[(y / DOTS[1] * width + x / DOTS[0]) as usize];
             *letter = (letter.0 | DOT_BITS[(y % DOTS[1]) as usize][(x % DOTS[0]) as usize], line);
         }

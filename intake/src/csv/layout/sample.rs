@@ -140,7 +140,7 @@ impl Sample {
 
     /// Whether times and other values take turns in `column`. It is text then, and a word is at home in it.
     pub fn is_mixed(&self, column: usize) -> bool {
-        let values = || self.table().filter(|line| line.kinds[column] == Kind::Value);
+        let values = || self.table().filter(|line| line.kinds.get(column) == Some(&Kind::Value));
         let times = values().filter(|line| line.times[column]).count();
         let others = values().count() - times;
         10 * times.min(others) > times.max(others)

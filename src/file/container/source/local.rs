@@ -5,7 +5,6 @@ use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError};
 use std::time::SystemTime;
 
 use bytes::Bytes;
@@ -36,7 +35,7 @@ impl From<Metadata> for Stamp {
 
 #[derive(Debug)]
 enum Access {
-    Held(Mutex<File>),
+    Held(File),
     ByPath(PathBuf),
 }
 
@@ -52,7 +51,7 @@ impl LocalFile {
     pub fn hold(path: &Path) -> Result<(Self, u64)> {
         let file = File::open(path)?;
         let stamp = Stamp::from(file.metadata()?);
-        let (access, size) = (Access::Held(Mutex::new(file)), stamp.size);
+        let (access, size) = (Access::Held(file), stamp.size);
         Ok((Self { access, stamp, has_changed: AtomicBool::new(false) }, size))
     }
 
@@ -71,9 +70,7 @@ impl LocalFile {
 
     pub fn read(&self, ranges: &[Range<u64>]) -> Result<Vec<Bytes>> {
         match &self.access {
-            Access::Held(file) => {
-                self.read_from(&file.lock().unwrap_or_else(PoisonError::into_inner), ranges)
-            }
+            Access::Held(file) => self.read_from(file, ranges),
             Access::ByPath(path) => self.read_from(&File::open(path).map_err(unless_gone)?, ranges),
         }
     }
@@ -102,7 +99,10 @@ fn read_range(file: &File, range: &Range<u64>) -> io::Result<Bytes> {
     #[cfg(not(unix))]
     {
         use std::io::{Read, Seek, SeekFrom};
-        let mut file = file;
+        use std::sync::{Mutex, PoisonError};
+        // Threads share a file's position.
+        static POSITION: Mutex<()> = Mutex::new(());
+        let (mut file, _turn) = (file, POSITION.lock().unwrap_or_else(PoisonError::into_inner));
         file.seek(SeekFrom::Start(range.start))?;
         file.read_exact(&mut bytes)?;
     }

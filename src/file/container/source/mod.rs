@@ -99,3 +99,9 @@ impl Source {
         }
     }
 }
+
+/// Runs a read of a local or in-memory source, which never has to wait.
+pub(crate) fn at_once<T>(read: impl Future<Output = Result<T>>) -> Result<T> {
+    futures::FutureExt::now_or_never(read)
+        .unwrap_or_else(|| Err(std::io::Error::from(std::io::ErrorKind::WouldBlock).into()))
+}
