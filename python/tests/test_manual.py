@@ -10,5 +10,5 @@ PAGE = Path(__file__).parents[2] / "docs" / "python.md"
 
 def test_they_run_in_order(tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", PAGE.read_text(), re.DOTALL)
-    assert len(blocks) == 3
+    assert len(blocks) == 4
     subprocess.run([sys.executable, "-c", "".join(blocks)], cwd=tmp_path, check=True)

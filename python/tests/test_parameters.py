@@ -78,7 +78,8 @@ def test_a_parameter_serves_wherever_a_literal_does(packed, share_read):
 @pytest.mark.parametrize("convert", [pa.table, pd.DataFrame, pl.DataFrame, pl.LazyFrame])
 def test_a_frame_is_a_table_for_one_call(convert, packed):
     sites = convert({"site": ["site 1", "site 9"], "weight": [2, 3]})
-    query = f"SELECT sum(weight), (SELECT count(*) FROM mySites) FROM '{packed}' JOIN mySites USING (site)"
+    query = f"""SELECT sum(weight), (SELECT count(*) FROM mySites)
+                FROM '{packed}' JOIN mySites USING (site)"""
     assert row(query, mySites=sites) == [200_000, 2]
     with pytest.raises(ValueError, match="not found"):
         timepack.sql("FROM mySites")

@@ -40,8 +40,8 @@ type Report = Arc<dyn Fn(Error) + Send + Sync>;
 /// Each flush is durable, and all or nothing to any reader. Any number of appenders and other writers
 /// may share a folder. Rows that are not flushed when it is dropped are lost.
 ///
-/// Series and time columns that the options do not name are those of the folder's newest file. With
-/// the option `upsert`, rows replace those that have their series and time.
+/// Series and time columns that the options do not name are those of the folder's newest file
+/// that has series. With the option `upsert`, rows replace those that have their series and time.
 ///
 /// ```
 /// # use std::sync::Arc;

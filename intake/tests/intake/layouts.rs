@@ -174,6 +174,6 @@ fn a_footer() {
     assert_left_alone("due\n2024-03-07\nsoon\n2024-03-08\n2024-03-09\nlater\n");
     assert_left_alone("mix,n\n2024-01-01,1\n1,2\n2024-01-01,3\ntwo,4\n");
     assert_left_alone("date,n\n1,1\n1,2\n2024-01-01,3\ntwo,4\n");
-    read("a,b,t\n1,2\n3,4\n", "time=t short_rows=fill").ends_with(2, "3,4,");
+    read("a,b,t\n1,2\n3,4\n", "time=t|short_rows=fill").ends_with(2, "3,4,");
     assert_left_alone("company,n\nShell,1\nTotal,2\n");
 }

@@ -30,11 +30,13 @@ FAMILIES = {
 
 
 def make_table(seed):
-    """A column's first letter names its family. Values drift, so that pages differ in their bounds."""
+    """A column's first letter names its family. Values drift, so that pages' bounds differ."""
     rng = np.random.default_rng(seed)
 
     def drifting(spread, rare=(), dtype=np.int64):
-        values = (np.linspace(-spread, spread, ROWS) + rng.normal(0, spread / 8, ROWS)).astype(dtype)
+        values = (np.linspace(-spread, spread, ROWS) + rng.normal(0, spread / 8, ROWS)).astype(
+            dtype
+        )
         for value in rare:
             values[rng.integers(0, ROWS, 2)] = value
         return values
@@ -123,17 +125,21 @@ def test_random_filters_agree(duck, tables, zone):
     rng, samples, compared = random.Random(zone), {}, 0
     duck.execute(f"SET TimeZone = '{zone}'")
     for name in tables(len(zone)):
-        texts = f"SELECT {name}::VARCHAR AS t FROM theirs WHERE row % 97 = 0 AND NOT t LIKE '%' || chr(0)"
+        texts = f"""SELECT {name}::VARCHAR AS t FROM theirs
+                    WHERE row % 97 = 0 AND NOT t LIKE '%' || chr(0)"""
         samples[name] = [text for (text,) in duck.sql(texts).fetchall()]
     for _ in range(ROUNDS):
         condition = make_filter(rng, samples)
         try:
             # As a projection, it is beyond the reach of DuckDB's own statistics.
-            wanted = f"SELECT count_if(passes), sum(row) FILTER (passes) FROM (SELECT row, {condition} AS passes FROM theirs)"
+            wanted = f"""SELECT count_if(passes), sum(row) FILTER (passes)
+                         FROM (SELECT row, {condition} AS passes FROM theirs)"""
             count, total = duck.execute(wanted).fetchone()
         except (duckdb.ConversionException, duckdb.BinderException, duckdb.OutOfRangeException):
             continue
-        found = duck.execute(f"SELECT count(*), sum(row) FROM 't.timepack' WHERE {condition}").fetchone()
+        found = duck.execute(
+            f"SELECT count(*), sum(row) FROM 't.timepack' WHERE {condition}"
+        ).fetchone()
         assert found == (count or 0, total), condition
         compared += 1
     assert compared > ROUNDS / 2
@@ -168,23 +174,29 @@ def test_a_filter_spares_duckdb_most_rows(duck, tables, condition):
 @pytest.mark.parametrize(
     "query",
     [
-        "SELECT (SELECT sum(row) FROM t WHERE n_tiny > 9), (SELECT sum(row) FROM t WHERE n_tiny < 9)",
+        """SELECT (SELECT sum(row) FROM t WHERE n_tiny > 9),
+                  (SELECT sum(row) FROM t WHERE n_tiny < 9)""",
         """SELECT sum(row) FROM t WHERE n_tiny > 9 AND n_unsigned IN (1, 3, 5, 8, 13, 21, 34, 55)
            UNION ALL
-           SELECT sum(row) FROM t WHERE n_tiny < 9 AND n_unsigned IN (1, 3, 5, 8, 13, 21, 34, 55)""",
+           SELECT sum(row) FROM t WHERE n_tiny < 9 AND n_unsigned IN (1, 3, 5, 8, 13, 21, 34, 55)
+        """,
         """WITH w AS NOT MATERIALIZED (FROM t WHERE n_tiny > 9)
            SELECT count(*) FROM w a JOIN w b ON a.row = b.row + 1 WHERE a.b_flag AND b.n_big > 5""",
         """WITH w AS (FROM t WHERE n_tiny > 9)
-           (FROM w SELECT row ORDER BY 1 LIMIT 2) UNION ALL (FROM w SELECT max(row) WHERE b_flag)""",
+           (FROM w SELECT row ORDER BY 1 LIMIT 2)
+           UNION ALL (FROM w SELECT max(row) WHERE b_flag)""",
         """SELECT sum(n) FROM (SELECT count(*) OVER (PARTITION BY s_tag) AS n FROM t
                                WHERE n_tiny > 9)""",
         "SELECT count(*) FROM t a LEFT JOIN t b ON a.row = b.row + 9 AND b.n_tiny > 9",
-        "SELECT count(*) FROM t a WHERE n_big < (SELECT avg(n_tiny) FROM t WHERE s_tag = a.s_tag AND b_flag)",
+        """SELECT count(*) FROM t a
+           WHERE n_big < (SELECT avg(n_tiny) FROM t WHERE s_tag = a.s_tag AND b_flag)""",
     ],
 )
 def test_a_filter_stays_with_its_own_scan(duck, tables, query):
     tables()
-    ours, theirs = (re.sub(r"\bt\b", name, query) for name in ("read_timepack('t.timepack')", "theirs"))
+    ours, theirs = (
+        re.sub(r"\bt\b", name, query) for name in ("read_timepack('t.timepack')", "theirs")
+    )
     assert sorted(duck.sql(ours).fetchall()) == sorted(duck.sql(theirs).fetchall())
 
 

@@ -45,7 +45,9 @@ def test_every_type_is_what_duckdb_makes_of_arrow(duck):
     rows = 9000
     numbers = pa.array([None if row % 7 == 3 else row // 90 for row in range(rows)])
     texts = numbers.cast(pa.string())
-    tags = pa.array([[None, "a", "a rather long name of a tag"][row // 3000] for row in range(rows)])
+    tags = pa.array(
+        [[None, "a", "a rather long name of a tag"][row // 3000] for row in range(rows)]
+    )
     units = ["s", "ms", "us", "ns"]
     kinds = [pa.int8(), pa.uint16(), pa.int32(), pa.uint64(), pa.float32(), pa.bool_()]
     kinds += [pa.timestamp(unit, zone) for unit in units for zone in (None, "Asia/Tokyo")]

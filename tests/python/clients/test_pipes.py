@@ -24,7 +24,10 @@ def table(folder):
 
 @pytest.mark.parametrize(
     "arguments",
-    [["unpack", "t.timepack", "-o", "-"], ["sql", "FROM 't.timepack' ORDER BY n", "--format=arrow"]],
+    [
+        ["unpack", "t.timepack", "-o", "-"],
+        ["sql", "FROM 't.timepack' ORDER BY n", "--format=arrow"],
+    ],
 )
 def test_a_stream_is_read_by_pack_pyarrow_and_duckdb(table, arguments):
     stream = run(*arguments).stdout
@@ -54,7 +57,9 @@ def test_a_script_gives_the_stream_of_its_last_statement(folder):
 
 
 def test_a_stream_that_fails_is_not_taken_for_a_whole_one(table, folder):
-    query = "SET datafusion.execution.target_partitions = 1; SELECT 1 / (n - 149999) FROM 't.timepack'"
+    query = (
+        "SET datafusion.execution.target_partitions = 1; SELECT 1 / (n - 149999) FROM 't.timepack'"
+    )
     failed = run("sql", query, "--format", "arrow", check=False)
     assert failed.returncode == 1
     assert pa.ipc.open_stream(failed.stdout).read_next_batch().num_rows > 0
@@ -74,7 +79,10 @@ def test_the_losses_of_a_salvage_stay_out_of_the_stream(table, folder):
 @pytest.mark.parametrize(
     "arguments",
     [
-        *(["unpack", "t.timepack", "-o", "-", f"--format={f}"] for f in ["arrow", "parquet", "csv"]),
+        *(
+            ["unpack", "t.timepack", "-o", "-", f"--format={f}"]
+            for f in ["arrow", "parquet", "csv"]
+        ),
         *(["sql", "FROM range(1000000000000)", f"--format={f}"] for f in ["arrow", "csv", "json"]),
         ["plot", "t.timepack", "--series="],
     ],
