@@ -95,6 +95,7 @@ pub mod internal {
     pub use crate::folder::location::Location;
     pub use crate::folder::read::parts::{Part, Sliced, Slices};
     pub use crate::folder::read::table::FolderReader;
+    pub use crate::folder::schema::conform::{conform, conformed_schema};
     pub use crate::folder::series::head::Head;
     pub use crate::folder::series::saving::size_in_series_order;
     pub use crate::folder::series::search::{Series, find_series};

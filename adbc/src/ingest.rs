@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use adbc_core::error::{Result, Status};
 use adbc_core::options::IngestMode;
-use arrow::array::{ArrayRef, RecordBatch, RecordBatchReader};
-use arrow::datatypes::{Field, FieldRef, Schema, SchemaRef};
+use arrow::array::{RecordBatch, RecordBatchReader};
+use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::common::TableReference;
 use datafusion::datasource::MemTable;
 use datafusion::execution::object_store::ObjectStoreUrl;
 use timepack::internal::{
-    FolderReader, Given, Load, Location, Mode, find_file, parse_sql, recast, wide_type,
+    FolderReader, Given, Load, Location, Mode, conform, conformed_schema, find_file, parse_sql,
 };
 use timepack::{Container, WriteOptions};
 
@@ -45,36 +45,30 @@ impl Default for Ingestion {
     }
 }
 
-/// The columns of `rows` in the types that `table` has for them, which keeps the table readable.
-fn conform(rows: &Schema, table: &Schema) -> Result<SchemaRef> {
-    let field = |own: &FieldRef| match table.fields().find(own.name()) {
-        Some((_, known)) => Ok(Field::clone(own).with_data_type(wide_type(known.data_type()))),
-        None => Err(error(
+fn check_columns(rows: &Schema, table: &Schema) -> Result<()> {
+    match rows.fields().iter().find(|own| table.index_of(own.name()).is_err()) {
+        Some(own) => Err(error(
             Status::AlreadyExists,
             format_args!("the table has no column {:?}", own.name()),
         )),
-    };
-    Ok(Arc::new(Schema::new(rows.fields().iter().map(field).collect::<Result<Vec<_>>>()?)))
+        None => Ok(()),
+    }
 }
 
-/// Refuses a cast that changes a value.
 fn cast_exactly(batch: RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
-    let cast = |(column, field): (&ArrayRef, &FieldRef)| {
-        let (own, wanted) = (column.data_type(), field.data_type());
-        let is_exact =
-            |cast: &ArrayRef| own == wanted || recast(cast, own).is_ok_and(|back| &back == column);
-        recast(column, wanted).ok().filter(is_exact).ok_or_else(|| {
-            let name = field.name();
-            error(
-                Status::AlreadyExists,
-                format_args!(
-                    "column {name:?} has values of {own} that the table's {wanted} cannot hold"
-                ),
-            )
-        })
-    };
-    let columns = batch.columns().iter().zip(schema.fields()).map(cast).collect::<Result<_>>()?;
-    RecordBatch::try_new(schema.clone(), columns).map_err(convert)
+    conform(&batch, schema).map_err(|cause| error(Status::AlreadyExists, cause))
+}
+
+/// The first timepack file in a folder would hide a table of Parquet or CSV.
+async fn check_vacant(session: &Session, folder: &str) -> Result<()> {
+    let name = TableReference::bare(format!("{}/", folder.trim_end_matches('/')));
+    match session.find_table(name).await {
+        Ok(Some(other)) if !other.schema().fields().is_empty() => Err(error(
+            Status::AlreadyExists,
+            format_args!("{folder} holds a table in another format; name a new folder"),
+        )),
+        _ => Ok(()),
+    }
 }
 
 impl Ingestion {
@@ -106,13 +100,19 @@ impl Ingestion {
                 ));
             }
             let table = FolderReader::open(store.clone(), &location).await.map_err(convert)?;
-            let known = table.map(|table| table.schema);
-            Ok((known.clone(), known.is_some()))
+            let exists = table.is_some();
+            if !exists {
+                check_vacant(session, path).await?;
+            }
+            Ok((table, exists))
         })?;
         let mode = self.mode_for(path, exists, session.dropped().contains(path))?;
         let schema = match known {
             _ if mode != Mode::Append => rows.schema(),
-            Some(known) => conform(&rows.schema(), &known)?,
+            Some(known) => {
+                check_columns(&rows.schema(), &known.schema)?;
+                conformed_schema(&rows.schema(), &known.settled_fields())
+            }
             None => {
                 return unsupported(&format!(
                     "adding rows to the file {path}; keep the table in a folder"
@@ -147,7 +147,9 @@ impl Ingestion {
     fn mode_for(&self, name: &str, exists: bool, was_dropped: bool) -> Result<Mode> {
         match (self.mode, exists) {
             (IngestMode::Replace, _) => Ok(Mode::Replace),
-            (IngestMode::Create, true) if was_dropped => Ok(Mode::Replace),
+            (IngestMode::Create | IngestMode::CreateAppend, true) if was_dropped => {
+                Ok(Mode::Replace)
+            }
             (IngestMode::Create, true) => {
                 Err(error(Status::AlreadyExists, format_args!("{name} already exists")))
             }
@@ -184,7 +186,9 @@ impl Ingestion {
             return Ok(count);
         }
         let known = call.wait(session.find_table(name.clone()))?;
-        let schema = known.map_or(Ok(schema.clone()), |known| conform(&schema, &known.schema()))?;
+        let known = known.map_or_else(|| schema.clone(), |known| known.schema());
+        check_columns(&schema, &known)?;
+        let schema = conformed_schema(&schema, known.fields());
         let batches =
             batches.into_iter().map(|batch| cast_exactly(batch, &schema)).collect::<Result<_>>()?;
         let columns = schema

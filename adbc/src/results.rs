@@ -28,6 +28,12 @@ fn as_standard(statement: &Statement) -> Option<&ast::Statement> {
     if let Statement::Statement(standard) = statement { Some(standard) } else { None }
 }
 
+fn changes_rows(statement: &Statement) -> bool {
+    use ast::Statement::{Delete, Insert, Update};
+    matches!(statement, Statement::CopyTo(_))
+        || matches!(as_standard(statement), Some(Insert(_) | Update(_) | Delete(_)))
+}
+
 async fn finished(batches: Batches) -> Result<Batches> {
     let all: Vec<RecordBatch> = batches.try_collect().await?;
     Ok(stream::iter(all).map(Ok).boxed())
@@ -51,6 +57,10 @@ impl Job {
                         .then_some(name),
                 );
             }
+        }
+        if changes_rows(statement) {
+            // Rows that come after a `DROP TABLE` must not go with it.
+            self.session.dropped().clear();
         }
         let started = self.prepare(statement, given).await?.start().await.map_err(convert)?;
         self.session.dropped().extend(paths);
@@ -77,11 +87,7 @@ impl Job {
     }
 
     fn changes_rows(&self) -> bool {
-        use ast::Statement::{Delete, Insert, Update};
-        self.statements.last().is_some_and(|last| {
-            matches!(last, Statement::CopyTo(_))
-                || matches!(as_standard(last), Some(Insert(_) | Update(_) | Delete(_)))
-        })
+        self.statements.last().is_some_and(changes_rows)
     }
 
     /// The rows that were changed, if the last statement is of a kind that changes any.

@@ -1,5 +1,5 @@
 """The fleet queries inside DuckDB: on a timepack file through the extension, and on tuned Parquet.
-Warm medians, on all cores.
+Warm medians, on all cores. Parquet is timed with DuckDB's defaults, and with its metadata cache.
 
 Usage: python in_duckdb.py EXTENSION FLEET.parquet
 """
@@ -23,8 +23,9 @@ def main(extension: str, fleet: str) -> None:
         ours.load_extension(extension)
         ours.execute(f"COPY (FROM '{fleet}') TO '{packed}' (FORMAT timepack, series host)")
         ours.execute(f"CREATE VIEW fleet AS FROM '{packed}'")
-        theirs = duckdb.connect()
-        theirs.execute(f"SET parquet_metadata_cache = true; CREATE VIEW fleet AS FROM '{fleet}'")
+        plain, cached = duckdb.connect(), duckdb.connect()
+        plain.execute(f"CREATE VIEW fleet AS FROM '{fleet}'")
+        cached.execute(f"SET parquet_metadata_cache = true; CREATE VIEW fleet AS FROM '{fleet}'")
 
         def ask(connection: duckdb.DuckDBPyConnection, query: str) -> pa.Table:
             return connection.sql(query).to_arrow_table()
@@ -32,12 +33,13 @@ def main(extension: str, fleet: str) -> None:
         rows: list[list[str | float]] = []
         for named in QUERIES.split("-- ")[1:]:
             name, query = named.split("\n", 1)
-            asks = [partial(ask, connection, in_duckdb(query)) for connection in (theirs, ours)]
-            check(is_same(asks[1](), asks[0]()), name)
-            parquet, own = (1000 * median(times_of(one)) for one in asks)
-            rows.append([name, parquet, own, parquet / own])
-        rows.append(["geometric mean", "", "", geometric_mean(float(row[3]) for row in rows)])
-        print_table("Inside DuckDB", ["query", "Parquet ms", "timepack ms", "x"], rows)
+            asks = [partial(ask, one, in_duckdb(query)) for one in (ours, plain, cached)]
+            check(is_same(asks[0](), asks[1]()), name)
+            own, *theirs = (1000 * median(times_of(one)) for one in asks)
+            rows.append([name, own, *theirs, *(time / own for time in theirs)])
+        means = [geometric_mean(float(row[column]) for row in rows) for column in (4, 5)]
+        header = ["ms", "timepack", "Parquet", "cached", "x Parquet", "x cached"]
+        print_table("Inside DuckDB", header, [*rows, ["geometric mean", "", "", "", *means]])
 
 
 if __name__ == "__main__":

@@ -1,9 +1,10 @@
-"""Reads each corpus table's number and time columns from a file into Arrow, on one core.
+"""Reads each corpus table's number and time columns from a file into Arrow.
 
 Usage: TIMEPACK_DATA=... python read.py
 
-The rivals have their defaults, except that Parquet has zstd. pcodec has no container and no nulls:
-it is given each column's other values, from memory.
+First timepack on all cores beside one, and then on one core beside its rivals. Those have their
+defaults, except that Parquet has zstd. pcodec has no container and no nulls: it is given each
+column's other values, from memory.
 """
 
 import os
@@ -40,8 +41,13 @@ def read_vortex(path: Path) -> pa.Table:
     return vortex.open(str(path)).to_arrow().read_all()
 
 
+def speed_of(read: Callable[[], object], table: pa.Table) -> float:
+    size: int = sum(len(column) * column.type.byte_width for column in table.columns)
+    return size / times_of(read)[0] / 1e9
+
+
 def speeds(table: pa.Table, folder: Path) -> list[float]:
-    """GB/s of timepack and of each rival."""
+    """GB/s of timepack and of each rival, and timepack's ratio to each."""
     packed, parquet, vortex_file = (
         folder / f"t.{end}" for end in ("timepack", "parquet", "vortex")
     )
@@ -55,30 +61,42 @@ def speeds(table: pa.Table, folder: Path) -> list[float]:
     ]
     check(all(read().equals(table) for read in files), "a rival")
     check(ours().equals(table), "timepack")
-    size = sum(len(column) * column.type.byte_width for column in table.columns)
-    readers: list[Callable[[], object]] = [ours, pcodec_reader(table), *files]
-    return [size / times_of(read)[0] / 1e9 for read in readers]
+    own, *theirs = (speed_of(read, table) for read in [ours, pcodec_reader(table), *files])
+    return [own, *theirs, *(own / speed for speed in theirs)]
 
 
-def main() -> None:
-    if "TIMEPACK_DATA" not in os.environ:
-        return print("skipped: this needs TIMEPACK_DATA", file=sys.stderr)
-    if len(cores := os.sched_getaffinity(0)) > 1:
-        # Thread pools take their size as their modules load, so this starts again on one core.
-        os.sched_setaffinity(0, [min(cores)])
-        os.execv(sys.executable, sys.orig_argv)
-    pa.set_cpu_count(1)
+def scaling(table: pa.Table, folder: Path) -> list[float]:
+    """GB/s on one core and on all, and their ratio."""
+    timepack.write_table(table, packed := folder / "t.timepack")
+    readers = [partial(timepack.read_table, packed, use_threads=many) for many in (False, True)]
+    check(all(read().equals(table) for read in readers), "timepack")
+    one, every = (speed_of(read, table) for read in readers)
+    return [one, every, every / one]
+
+
+def report(title: str, header: list[str], measure: Callable[[pa.Table, Path], list[float]]) -> None:
     rows: dict[str, list[float]] = {}
     for path in sorted(Path(os.environ["TIMEPACK_DATA"], "corpus", "tables").glob("*.parquet")):
         table = pq.read_table(path).replace_schema_metadata()
         fields = (field for field in table.schema if pa.types.is_primitive(field.type))
         names = [field.name for field in fields if field.type != pa.bool_()]
         with tempfile.TemporaryDirectory() as folder:
-            ours, *theirs = speeds(table.select(names).combine_chunks(), Path(folder))
-        rows[path.stem] = [ours, *theirs, *(ours / speed for speed in theirs)]
+            rows[path.stem] = measure(table.select(names).combine_chunks(), Path(folder))
     rows["geometric mean"] = [geometric_mean(column) for column in zip(*rows.values(), strict=True)]
-    header = ["GB/s", "timepack", *RIVALS, *(f"x {rival}" for rival in RIVALS)]
-    print_table("Reading into Arrow", header, [[name, *row] for name, row in rows.items()])
+    print_table(title, ["GB/s", *header], [[name, *row] for name, row in rows.items()])
+
+
+def main() -> None:
+    if "TIMEPACK_DATA" not in os.environ:
+        return print("skipped: this needs TIMEPACK_DATA", file=sys.stderr)
+    if len(cores := os.sched_getaffinity(0)) > 1:
+        report("Reading on all cores", ["one core", f"{len(cores)} cores", "x"], scaling)
+        sys.stdout.flush()
+        # Thread pools take their size as their modules load, so this starts again on one core.
+        os.sched_setaffinity(0, [min(cores)])
+        os.execv(sys.executable, sys.orig_argv)
+    pa.set_cpu_count(1)
+    report("Reading into Arrow", ["timepack", *RIVALS, *(f"x {name}" for name in RIVALS)], speeds)
 
 
 if __name__ == "__main__":

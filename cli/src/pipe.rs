@@ -14,10 +14,10 @@ const BROKEN_END: [u8; 8] = [0xff, 0xff, 0xff, 0xff, 8, 0, 0, 0];
 /// Arrow's and Parquet's writers hide the kind of an error.
 static IS_CLOSED: AtomicBool = AtomicBool::new(false);
 
-/// Whether `error` came of the reader's leaving.
+/// Whether `error` came of the reader's leaving. Ask once for each error.
 pub fn was_closed(error: &anyhow::Error) -> bool {
     let is_broken = |error: &io::Error| error.kind() == ErrorKind::BrokenPipe;
-    IS_CLOSED.load(Ordering::Relaxed) || error.downcast_ref().is_some_and(is_broken)
+    IS_CLOSED.swap(false, Ordering::Relaxed) || error.downcast_ref().is_some_and(is_broken)
 }
 
 pub struct Pipe(BufWriter<Stdout>);

@@ -3,14 +3,17 @@
 use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result};
-use arrow::array::{AsArray, RecordBatch};
-use arrow::datatypes::{Decimal128Type, SchemaRef};
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
 use object_store::local::LocalFileSystem;
-use timepack::internal::{Load, Location, Mode, sort_columns};
+use timepack::internal::{
+    FolderReader, Load, Location, Mode, conform, conformed_schema, sort_columns,
+};
 use timepack::{Container, WriteOptions};
 use tokio::runtime::{Builder, Runtime};
 
 use crate::scan::{Permit, check_local, check_permitted, lock};
+use crate::types::check_exported;
 
 /// One statement, which may write many files.
 pub struct Copy {
@@ -36,35 +39,39 @@ impl Copy {
         Ok(Self { schema, options, runtime: Arc::new(runtime) })
     }
 
-    /// A file is replaced, and a folder gains the rows.
+    /// A file is replaced, and a folder gains the rows in its own types.
     pub fn start(&self, path: &str, permit: Permit) -> Result<Output> {
         let (store, location) =
             (Arc::new(LocalFileSystem::new()), Location::literal(path.as_ref())?);
         check_permitted(&location, permit)?;
-        let mode = if location.is_folder() { Mode::Append } else { Mode::Replace };
+        let (mut mode, mut schema) = (Mode::Replace, self.schema.clone());
+        if location.is_folder() {
+            mode = Mode::Append;
+            if let Some(table) =
+                self.runtime.block_on(FolderReader::open(store.clone(), &location))?
+            {
+                schema = conformed_schema(&schema, &table.settled_fields());
+            }
+        }
         let _inside = self.runtime.enter();
-        let load =
-            Load::start(store, location, self.schema.clone(), &self.options, Vec::new(), mode)?;
-        Ok(Output { load: Mutex::new(load), runtime: self.runtime.clone() })
+        let load = Load::start(store, location, schema.clone(), &self.options, Vec::new(), mode)?;
+        Ok(Output { schema, load: Mutex::new(load), runtime: self.runtime.clone() })
     }
 }
 
 /// One file or folder that is being written.
 pub struct Output {
+    schema: SchemaRef,
     load: Mutex<Load>,
     runtime: Arc<Runtime>,
 }
 
 impl Output {
     pub fn write(&self, batch: &RecordBatch) -> Result<()> {
-        // DuckDB calls a HUGEINT a decimal of 38 digits, though it may have 39.
         for (field, column) in batch.schema_ref().fields().iter().zip(batch.columns()) {
-            if let Some(decimals) = column.as_primitive_opt::<Decimal128Type>() {
-                let checked = decimals.validate_decimal_precision(decimals.precision());
-                checked.with_context(|| format!("column {:?}", field.name()))?;
-            }
+            check_exported(column).with_context(|| format!("column {:?}", field.name()))?;
         }
-        Ok(self.runtime.block_on(lock(&self.load).write(batch.clone()))?)
+        Ok(self.runtime.block_on(lock(&self.load).write(conform(batch, &self.schema)?))?)
     }
 
     pub fn finish(&self) -> Result<()> {

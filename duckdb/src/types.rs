@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use arrow::array::{ArrayRef, AsArray, TimestampMicrosecondArray};
+use arrow::array::{ArrayRef, AsArray, TimestampMicrosecondArray, make_array};
 use arrow::datatypes::{
-    ArrowTimestampType, DataType, Field, TimeUnit, TimestampMillisecondType, TimestampSecondType,
+    ArrowTimestampType, DataType, Decimal128Type, Field, IntervalMonthDayNanoType, TimeUnit,
+    TimestampMillisecondType, TimestampSecondType,
 };
 use timepack::internal::{map_field, recast};
 
@@ -94,4 +95,22 @@ pub fn check_exportable(column: &str, type_name: &str) -> Result<()> {
         );
     }
     Ok(())
+}
+
+/// Refuses values, at any depth, that did not survive DuckDB's export.
+pub fn check_exported(values: &ArrayRef) -> Result<()> {
+    // DuckDB calls a HUGEINT a decimal of 38 digits, though it may have 39.
+    if let Some(decimals) = values.as_primitive_opt::<Decimal128Type>() {
+        decimals.validate_decimal_precision(decimals.precision())?;
+    }
+    // It multiplies microseconds by 1,000 and lets that wrap, which leaves a remainder for any time
+    // under 72,000 years.
+    if let Some(intervals) = values.as_primitive_opt::<IntervalMonthDayNanoType>() {
+        ensure!(
+            intervals.iter().flatten().all(|interval| interval.nanoseconds % 1000 == 0),
+            "Arrow cannot hold an interval of over 292 years of hours; give it in days"
+        );
+    }
+    let data = values.to_data();
+    data.child_data().iter().try_for_each(|child| check_exported(&make_array(child.clone())))
 }

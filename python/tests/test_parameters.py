@@ -39,6 +39,10 @@ def test_a_value_comes_back_as_it_went(value):
     assert row("SELECT $x", {"x": value}) == [value]
 
 
+def test_what_pandas_calls_missing_is_null():
+    assert row("SELECT ?, ?", [pd.NA, pd.NaT]) == [None, None]
+
+
 def test_values_go_by_name_number_or_order():
     assert row("SELECT $a - $b, '$a ?' /* $c */", {"a": 5, "b": 2, "unused": 0}) == [3, "$a ?"]
     assert row("SELECT $2 - $1", (2, 5)) == [3]
@@ -54,6 +58,9 @@ def test_values_go_by_name_number_or_order():
         ("SELECT ?", [1, 2], "takes 1 values"),
         ("SELECT $a", [1], "by name"),
         ("SELECT ?, $1", [1], "all as"),
+        ("SELECT INTERVAL ?", ["1 hour"], "INTERVAL takes no parameter"),
+        ("SELECT now() AT TIME ZONE ?", ["UTC"], "ZONE takes no parameter"),
+        ("SELECT sum(1) OVER (ROWS ? PRECEDING)", [1], "frame takes no parameter"),
     ],
 )
 def test_values_that_do_not_fit_stop_a_script_before_it_starts(query, params, message, tmp_path):

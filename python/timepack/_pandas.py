@@ -13,6 +13,11 @@ def is_frame(data: Any) -> bool:
     return pandas is not None and isinstance(data, pandas.DataFrame)
 
 
+def is_missing(value: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and (value is pandas.NA or value is pandas.NaT)
+
+
 def from_frame(frame: Any, schema: pa.Schema | None) -> pa.Table:
     if schema is not None and (extra := set(map(str, frame.columns)) - set(schema.names)):
         raise ValueError(f"the writer has no column for {', '.join(sorted(extra))}")

@@ -7,19 +7,19 @@ from typing import Any
 import pyarrow as pa
 
 from . import _timepack
-from ._pandas import is_frame
+from ._pandas import is_frame, is_missing
 from ._write import open_stream
 
 
 def _as_array(value: Any) -> pa.Array:
     if isinstance(value, pa.Scalar):
         return pa.repeat(value, 1)
+    if is_missing(value):
+        return pa.nulls(1)
     if isinstance(value, int) and value >= 1 << 63:
         return pa.array([value], pa.uint64())
     # pandas' times are Python's too, and pyarrow would cut them to microseconds.
     if isinstance(value, datetime.datetime | datetime.timedelta):
-        if value != value:
-            return pa.nulls(1)
         if getattr(value, "nanosecond", 0):
             return pa.array([value], pa.timestamp("ns", pa.scalar(value).type.tz))
         if getattr(value, "nanoseconds", 0):

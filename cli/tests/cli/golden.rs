@@ -63,3 +63,30 @@ fn their_index_and_their_replacements_mean_the_same() {
         "1\n2\n3"
     );
 }
+
+fn copy_folder(from: &Path, to: &Path) {
+    std::fs::create_dir(to).unwrap();
+    for entry in from.read_dir().unwrap().map(Result::unwrap) {
+        if entry.path().is_dir() {
+            copy_folder(&entry.path(), &to.join(entry.file_name()));
+        } else {
+            std::fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
+        }
+    }
+}
+
+/// A `DELETE` from three partitions was killed just after it had put its verdict.
+#[test]
+fn a_change_that_was_cut_short_counts_by_its_verdict() {
+    for (has_verdict, rows) in [(true, "1,a\n4,b"), (false, "1,a\n2,a\n3,b\n4,b\n5,c")] {
+        let folder = Folder::new();
+        copy_folder(&golden("changed"), &folder.path("t"));
+        if !has_verdict {
+            let entries = folder.path("t").read_dir().unwrap().map(|entry| entry.unwrap().path());
+            entries.filter(|path| path.is_file()).try_for_each(std::fs::remove_file).unwrap();
+        }
+        assert_eq!(folder.query("SELECT n, site FROM 't/' ORDER BY n"), rows);
+        folder.succeed(&["compact", "t"]);
+        assert_eq!(folder.query("SELECT n, site FROM 't/' ORDER BY n"), rows);
+    }
+}

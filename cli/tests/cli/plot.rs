@@ -95,7 +95,7 @@ fn times_are_read_and_labelled_in_the_columns_zone() {
     let picture = Svg::of(
         &folder,
         "t.timepack",
-        &["--from", "2026-01-01 05:00", "--to", "2026-01-01T06:30:00Z"],
+        &["--from", "2026-01-01 05:00", "--to", "2026-01-01T08:30+02:00"],
     );
     let texts = picture.texts();
     assert!(
@@ -166,6 +166,8 @@ fn extreme_values_are_drawn_and_wrong_requests_are_named() {
     folder.assert_fails(&["plot", "t.timepack", "--columns", "tag"], 1, "not numbers");
     folder.assert_fails(&["plot", "t.timepack", "--from", "noon"], 1, "--from");
     folder.assert_fails(&["plot", "t.timepack", "--from", "2030-01-01"], 1, "no rows");
+    let days = "SELECT DATE '2026-01-01' AS day, 1 AS n";
+    folder.assert_fails(&["plot", days, "--from", "2026-01-01 12:00"], 1, "no time of day");
     folder.assert_fails(&["plot", "none.timepack"], 1, "none.timepack");
     folder.assert_fails(&["plot", "t.timepack", "-o", "p.jpg"], 2, ".svg or .png");
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
-use arrow::datatypes::{FieldRef, Schema, SchemaRef};
+use arrow::datatypes::{FieldRef, Fields, Schema, SchemaRef};
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 use object_store::ObjectStore;
@@ -61,6 +61,17 @@ impl FolderReader {
     /// The columns that name folders.
     pub fn partition_fields(&self) -> &[FieldRef] {
         &self.schema.fields()[self.stored.fields().len()..]
+    }
+
+    /// The columns whose type is settled: one of nothing but nulls may yet take any.
+    pub fn settled_fields(&self) -> Fields {
+        let has_values = |field: &&FieldRef| {
+            self.live.iter().map(|file| &file.sketch).any(|file| {
+                file.form.schema.index_of(field.name()).is_ok_and(|at| file.stats[at].values() > 0)
+            })
+        };
+        let typed = self.stored.fields().iter().filter(|field| !field.data_type().is_null());
+        typed.filter(has_values).chain(self.partition_fields()).cloned().collect()
     }
 
     /// Every row, a file after another.

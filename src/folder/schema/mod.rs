@@ -1,5 +1,6 @@
 //! The schema of a table, from the schemas of its files.
 
+pub(crate) mod conform;
 pub(crate) mod shape;
 mod widening;
 

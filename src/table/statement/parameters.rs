@@ -12,6 +12,7 @@ use datafusion::error::Result;
 use datafusion::logical_expr::Expr;
 use datafusion::logical_expr::planner::{ExprPlanner, PlannerResult, RawDictionaryExpr};
 use datafusion::sql::sqlparser::ast::{Ident, SelectItem};
+use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 use hashbrown::HashSet;
 
@@ -22,20 +23,42 @@ const MARK: &str = "timepack parameter";
 const WIDTH: char = '~';
 const BUCKET_FUNCTIONS: [&str; 3] = ["date_bin", "time_bucket", "time_bucket_gapfill"];
 
+fn backwards(tokens: &[TokenWithSpan]) -> impl Iterator<Item = &Token> {
+    let all = tokens.iter().rev().map(|token| &token.token);
+    all.filter(|token| !matches!(token, Token::Whitespace(_)))
+}
+
 fn opens_bucket(tokens: &[TokenWithSpan]) -> bool {
-    let mut before = tokens
-        .iter()
-        .rev()
-        .map(|token| &token.token)
-        .filter(|token| !matches!(token, Token::Whitespace(_)));
+    let mut before = backwards(tokens);
     matches!((before.next(), before.next()), (Some(Token::LParen), Some(Token::Word(name)))
         if BUCKET_FUNCTIONS.contains(&name.value.to_lowercase().as_str()))
+}
+
+/// Refuses a parameter where DataFusion reads a literal's text, and plans no expression.
+fn check_places(tokens: &[TokenWithSpan]) -> Result<()> {
+    let is = |token: &Token, keywords: &[Keyword]| matches!(token, Token::Word(word) if keywords.contains(&word.keyword));
+    for (after, before) in backwards(tokens).zip(backwards(tokens).skip(1)) {
+        match (before, after) {
+            (_, Token::Placeholder(_)) if is(before, &[Keyword::INTERVAL]) => {
+                return plan_err!("INTERVAL takes no parameter; pass the length of time itself");
+            }
+            (_, Token::Placeholder(_)) if is(before, &[Keyword::ZONE]) => {
+                return plan_err!("AT TIME ZONE takes no parameter");
+            }
+            (Token::Placeholder(_), _) if is(after, &[Keyword::PRECEDING, Keyword::FOLLOWING]) => {
+                return plan_err!("a window's frame takes no parameter");
+            }
+            _ => {}
+        }
+    }
+    Ok(())
 }
 
 /// `tokens` with each parameter in its marked form, and the names of the parameters.
 pub(super) fn mark_parameters(
     tokens: Vec<TokenWithSpan>,
 ) -> Result<(Vec<TokenWithSpan>, Vec<String>)> {
+    check_places(&tokens)?;
     let (mut marked, mut names) = (Vec::with_capacity(tokens.len()), Vec::new());
     let (mut seen, mut questions, mut has_names) = (HashSet::new(), 0, false);
     for token in tokens {

@@ -113,6 +113,50 @@ def test_added_rows_take_the_tables_types_or_are_refused(cursor):
     assert unpack("t/") == pa.table({"n": [1, 2]})
 
 
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({"lat": 1.0, "lon": 2.0}, {"lon": 10.0, "lat": 50.0}),
+        ([{"a": 1}], [{"b": 1}]),
+        (START, 1767225600),
+        (1, START),
+        ("2026-01-01 00:00:00", START),
+    ],
+)
+def test_a_cast_that_changes_the_meaning_is_refused(cursor, first, second):
+    cursor.adbc_ingest("t/", pa.table({"v": [first]}))
+    with pytest.raises(dbapi.Error, match="cannot hold"):
+        cursor.adbc_ingest("t/", pa.table({"v": [second]}), "append")
+    assert unpack("t/")["v"].to_pylist() == [first]
+
+
+@pytest.mark.parametrize("values", [["a", None], [None, "a"], [None, None, "a"]])
+def test_a_column_of_nulls_fits_any_type(cursor, values):
+    for n, value in enumerate(values):
+        cursor.adbc_ingest("t/", pa.table({"n": [n], "v": [value]}), "create_append")
+    cursor.execute("SELECT v FROM 't/' ORDER BY n")
+    assert [value for (value,) in cursor.fetchall()] == values
+
+
+def test_a_table_in_another_format_is_not_hidden(cursor):
+    cursor.execute("COPY (SELECT 7 AS n) TO 't/' STORED AS PARQUET")
+    for mode in ["create", "create_append", "append", "replace"]:
+        with pytest.raises(dbapi.Error, match="another format"):
+            cursor.adbc_ingest("t", pa.table({"n": [1]}), mode)
+    cursor.execute("FROM 't/'")
+    assert cursor.fetchall() == [(7,)]
+
+
+def test_a_drop_holds_until_the_next_write(cursor):
+    cursor.adbc_ingest("t/", pa.table({"n": [1]}))
+    cursor.execute('DROP TABLE "t/"')
+    cursor.adbc_ingest("t/", pa.table({"n": [2]}), "create_append")
+    cursor.execute("""DROP TABLE "t/"; INSERT INTO 't/' VALUES (3)""")
+    status = status_of(cursor.adbc_ingest, "t/", pa.table({"n": [4]}))
+    assert status == AdbcStatusCode.ALREADY_EXISTS
+    assert unpack("t/") == pa.table({"n": [2, 3]})
+
+
 def test_an_ingestion_takes_our_options(connection):
     options = {"timepack.series": "meter", "timepack.partition_by": "meter"}
     with connection.cursor(adbc_stmt_kwargs=options) as cursor:

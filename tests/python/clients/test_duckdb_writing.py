@@ -3,9 +3,10 @@
 import json
 
 import duckdb
+import pyarrow as pa
 import pytest
 
-from .command import run, unpack
+from .command import pack, run, unpack
 
 READINGS = """(SELECT make_timestamp_ms(range // 3 * 1000) AS ts, 'm' || range % 3 AS meter,
                       range / 7 AS kw FROM range(3000))"""
@@ -42,6 +43,23 @@ def test_a_folder_gains_rows_and_keeps_its_partitions(duck, folder):
     assert not list(folder.glob("t/*.timepack"))
 
 
+def test_a_folder_keeps_its_types(duck):
+    types = [pa.timestamp("ms", "UTC"), pa.duration("s"), pa.time32("ms"), pa.float64()]
+    columns = [pa.array([1, None]).cast(pa.int32() if "32" in str(of) else "int64") for of in types]
+    columns = [column.cast(of) for column, of in zip(columns, types, strict=True)]
+    columns += [pa.array([[1], None]), pa.array([b"ab", None], pa.binary(2))]
+    columns += [pa.array([0, None], pa.date64()), pa.array([{"a": "x"}, None])]
+    columns += [pa.array([[("k", 1)], None], pa.map_(pa.string(), pa.int8()))]
+    rows = pa.table(columns, names=list("tdcvlbysm"))
+    pack(rows, "t/")
+    duck.execute("SET TimeZone = 'America/New_York'; COPY (FROM 't/') TO 't/' (FORMAT timepack)")
+    assert unpack("t/") == pa.concat_tables([rows, rows])
+    duck.execute("COPY (SELECT 1.5 AS v, 'more' AS new) TO 't/' (FORMAT timepack)")
+    with pytest.raises(duckdb.Error, match="cannot hold"):
+        duck.execute("COPY (SELECT 'high' AS v) TO 't/' (FORMAT timepack)")
+    assert duck.execute("SELECT sum(v), count(new), count(*) FROM 't/'").fetchone() == (3.5, 1, 5)
+
+
 def test_duckdbs_types_come_back(duck):
     left_out = "time_tz, hugeint, uhugeint, bit, tuple"
     duck.execute(f"CREATE TABLE every AS SELECT * EXCLUDE ({left_out}) FROM test_all_types()")
@@ -61,6 +79,8 @@ def test_duckdbs_types_come_back(duck):
         ("SELECT '12:00+02'::TIMETZ", "", "cast it"),
         ("SELECT ['101'::BIT]", "", "cast it"),
         ("SELECT (1::HUGEINT << 125) * 3 AS n", "", '"n"'),
+        ("SELECT [(1::HUGEINT << 125) * 3] AS n", "", '"n"'),
+        ("SELECT {'long': to_seconds(1e10)}", "", "292 years"),
         ("SELECT if(range < 400_000, range, error('late')) FROM range(500_000)", "", "late"),
     ],
 )

@@ -94,3 +94,14 @@ def test_a_closed_pipe_ends_the_command_quietly(table, arguments):
     done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, timeout=120)
     os.close(writer)
     assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_a_script_runs_to_its_end_though_nobody_reads(folder):
+    script = "FROM range(1000000000000); COPY (SELECT 1 AS n) TO 'after.timepack'; SELECT none"
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [os.environ["TIMEPACK"], "sql", script, "--format=csv"]
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, timeout=120)
+    os.close(writer)
+    assert done.returncode == 1 and b"none" in done.stderr
+    assert (folder / "after.timepack").exists()

@@ -274,9 +274,15 @@ pub async fn picture(source: &Source, arguments: &Plot, cells: u32) -> Result<Pi
 
 /// A time of day may lack its seconds.
 fn parse_time(text: &str, data_type: &DataType) -> Result<ArrayRef> {
-    let parse =
-        |text: &str| cast_strictly(&(Arc::new(StringArray::from(vec![text])) as _), data_type);
-    let time = parse(text).or_else(|error| parse(&format!("{text}:00")).or(Err(error)))?;
+    let mut text = text.to_owned();
+    if let Some(colon) = text.find(':') {
+        let is_date = matches!(data_type, DataType::Date32 | DataType::Date64);
+        ensure!(!is_date, "a date has no time of day");
+        if text.get(colon + 3..).is_some_and(|rest| !rest.starts_with(':')) {
+            text.insert_str(colon + 3, ":00");
+        }
+    }
+    let time = cast_strictly(&(Arc::new(StringArray::from(vec![text])) as _), data_type)?;
     ensure!(is_whole(data_type) || floats(&time)?.value(0).is_finite(), "it is not finite");
     Ok(time)
 }

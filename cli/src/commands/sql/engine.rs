@@ -17,7 +17,7 @@ use timepack_udfs::internal::full_session;
 use crate::arguments::{ResultFormat, Sql};
 use crate::input::Terminal;
 use crate::messages::tell;
-use crate::pipe::{ArrowPipe, Pipe};
+use crate::pipe::{ArrowPipe, Pipe, was_closed};
 use crate::stores;
 use crate::text_output::{TextFormat, TextOutput};
 
@@ -53,7 +53,11 @@ impl Engine {
     pub async fn run_statements(&self, script: &str) -> Result<()> {
         let mut statements = parse_sql(script)?;
         while let Some(statement) = statements.pop_front() {
-            self.run_statement(statement, statements.is_empty()).await?;
+            match self.run_statement(statement, statements.is_empty()).await {
+                // Later statements may write, whether or not anyone reads.
+                Err(error) if was_closed(&error) => {}
+                outcome => outcome?,
+            }
         }
         Ok(())
     }

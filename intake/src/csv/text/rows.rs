@@ -118,10 +118,15 @@ impl Rows {
             Ok(text) if ends.iter().all(|&end| text.is_char_boundary(end)) => {
                 Ok(Some(Row { line, is_after_blank: line > first_line, text, ends }))
             }
-            _ => bail!(
-                "line {line} is not UTF-8: {:?}; name the file's encoding with --encoding",
-                String::from_utf8_lossy(&self.bytes[..len.min(80)])
-            ),
+            _ => {
+                let starts = std::iter::once(&0).chain(ends);
+                let mut cells = starts.zip(ends).map(|(&start, &end)| &self.bytes[start..end]);
+                let bad = cells.find(|cell| std::str::from_utf8(cell).is_err()).unwrap_or_default();
+                bail!(
+                    "line {line} is not UTF-8: {:?}; name the file's encoding with --encoding",
+                    String::from_utf8_lossy(&bad[..bad.len().min(80)])
+                )
+            }
         }
     }
 
