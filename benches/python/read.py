@@ -61,7 +61,8 @@ def speeds(table: pa.Table, folder: Path) -> list[float]:
     ]
     check(all(read().equals(table) for read in files), "a rival")
     check(ours().equals(table), "timepack")
-    own, *theirs = (speed_of(read, table) for read in [ours, pcodec_reader(table), *files])
+    readers: list[Callable[[], object]] = [ours, pcodec_reader(table), *files]
+    own, *theirs = (speed_of(read, table) for read in readers)
     return [own, *theirs, *(own / speed for speed in theirs)]
 
 

@@ -54,3 +54,18 @@ fn one_bad_byte() {
     read(far_apart.concat(), "").fails("line 2 is not UTF-8");
     read(b"a,n\nZ\xfcrich,1\n", "").gives("a,n\nZürich,1\n");
 }
+
+#[test]
+fn the_only_accent_may_end_a_large_file() {
+    let rows = format!("a,n\n{}", format!("{},1\n", "x".repeat(997)).repeat(5000));
+    read([rows.as_bytes(), b"Z\xfcrich,2\n"].concat(), "").ends_with(5001, "Zürich,2");
+    read(rows + "Zurich,2\n", "").ends_with(5001, "Zurich,2");
+}
+
+#[test]
+fn text_of_any_length_is_whole() {
+    let cell = |len: usize| "x".repeat(len % 2) + &"é".repeat(len / 2);
+    let rows = Vec::from_iter((1..40).chain([1]).map(|len| format!("{len},{}", cell(len))));
+    let table = format!("n,a\n{}", rows.join("\n"));
+    read(&table, "").gives(&table);
+}

@@ -1,5 +1,7 @@
 //! Many rows of cells, in one piece of text.
 
+use std::ops::Range;
+
 use anyhow::{Result, ensure};
 
 use super::shape::Shape;
@@ -73,9 +75,26 @@ impl Block {
     }
 
     #[inline(always)]
-    pub fn cell(&self, row: usize, column: usize) -> &str {
+    fn place(&self, row: usize, column: usize) -> Range<usize> {
         let index = row * (self.width + 1) + column;
-        &self.text[self.bounds[index] as usize..self.bounds[index + 1] as usize - 1]
+        self.bounds[index] as usize..self.bounds[index + 1] as usize - 1
+    }
+
+    #[inline(always)]
+    pub fn cell(&self, row: usize, column: usize) -> &str {
+        &self.text[self.place(row, column)]
+    }
+
+    /// Appends a cell to `out`. A short one goes with what follows it, as a fixed length needs no call.
+    #[inline(always)]
+    pub fn copy_cell(&self, row: usize, column: usize, out: &mut Vec<u8>) {
+        let place = self.place(row, column);
+        let (rest, end) = (&self.text.as_bytes()[place.start..], out.len() + place.len());
+        match rest.first_chunk::<16>() {
+            Some(wider) if place.len() <= wider.len() => out.extend_from_slice(wider),
+            _ => out.extend_from_slice(&rest[..place.len()]),
+        }
+        out.truncate(end);
     }
 
     pub fn is_empty_string(&self, row: usize, column: usize) -> bool {

@@ -1,14 +1,41 @@
 //! Which encoding a file's text is in.
 
-use std::io::{BufRead, Read};
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use anyhow::{Result, ensure};
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use rayon::prelude::*;
 
 use super::bytes::{BUFFER_BYTES, decompress, take};
 use super::zeros::{are_in_text, is_line_end};
+
+const PIECE_BYTES: u64 = 4 << 20;
+
+/// Passes over the buffers that hold only ASCII, and tells whether that was all.
+fn skip_ascii(bytes: &mut impl BufRead) -> io::Result<bool> {
+    loop {
+        let buffered = bytes.fill_buf()?;
+        let len = buffered.len();
+        if len == 0 || !buffered.is_ascii() {
+            return Ok(len == 0);
+        }
+        bytes.consume(len);
+    }
+}
+
+/// On all cores, since nothing else can start until the encoding is known.
+fn is_large_and_ascii(path: &Path) -> io::Result<bool> {
+    let pieces = path.metadata()?.len().div_ceil(PIECE_BYTES);
+    let is_ascii = |piece: u64| {
+        let mut file = File::open(path)?;
+        file.seek(SeekFrom::Start(piece * PIECE_BYTES))?;
+        skip_ascii(&mut BufReader::with_capacity(BUFFER_BYTES, file).take(PIECE_BYTES))
+    };
+    Ok(pieces > 1 && (0..pieces).into_par_iter().all(|piece| is_ascii(piece).unwrap_or(false)))
+}
 
 /// By the byte-order mark, or else by the first characters that are not ASCII.
 pub fn detect_encoding(path: &Path) -> Result<&'static Encoding> {
@@ -31,15 +58,13 @@ pub fn detect_encoding(path: &Path) -> Result<&'static Encoding> {
         !part.contains(&0) || are_in_text(&part),
         "it holds zero bytes, but is not Parquet, Arrow or timepack; if it is text, add --encoding"
     );
+    if part.is_ascii() && is_large_and_ascii(path)? {
+        return Ok(UTF_8);
+    }
     let mut foreign = Vec::new();
     loop {
         if part.is_ascii() {
-            while let buffered @ [_, ..] = bytes.fill_buf()?
-                && buffered.is_ascii()
-            {
-                let len = buffered.len();
-                bytes.consume(len);
-            }
+            skip_ascii(&mut bytes)?;
             part = take(&mut bytes, BUFFER_BYTES as u64)?;
         }
         (&mut bytes).take(BUFFER_BYTES as u64).read_until(b'\n', &mut part)?;

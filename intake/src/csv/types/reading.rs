@@ -4,7 +4,8 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use arrow::array::{ArrayRef, NullBufferBuilder, PrimitiveArray, StringBuilder};
+use arrow::array::{ArrayRef, NullBufferBuilder, PrimitiveArray, StringArray};
+use arrow::buffer::OffsetBuffer;
 use arrow::compute::cast;
 use arrow::datatypes::{
     ArrowPrimitiveType, DataType, Date32Type, Float64Type, Int64Type, TimeUnit, UInt8Type,
@@ -53,6 +54,28 @@ struct Cells<'a> {
 }
 
 impl Cells<'_> {
+    fn texts(&self, is_padded: bool) -> Result<StringArray> {
+        let Self { block, column, options } = *self;
+        let rows = block.lines.len();
+        let (mut bytes, mut ends) = (Vec::with_capacity(16 * rows), vec![0; rows + 1]);
+        let mut nulls = NullBufferBuilder::new(rows);
+        nulls.append_n_non_nulls(rows);
+        for (row, end) in ends[1..].iter_mut().enumerate() {
+            let cell = block.cell(row, column);
+            let cell = if is_padded { trim(cell) } else { cell };
+            if options.is_always_missing(cell) && !block.is_empty_string(row, column) {
+                nulls.set_bit(row, false);
+            } else if is_padded {
+                bytes.extend_from_slice(cell.as_bytes());
+            } else {
+                block.copy_cell(row, column, &mut bytes);
+            }
+            // A block is far shorter than 2 GiB.
+            *end = bytes.len() as i32;
+        }
+        Ok(StringArray::try_new(OffsetBuffer::new(ends.into()), bytes.into(), nulls.finish())?)
+    }
+
     /// `quick` may read a cell as it stands. `parse` gets the others trimmed, unless they are missing.
     fn parse<T: ArrowPrimitiveType>(
         &self,
@@ -167,19 +190,7 @@ impl Reading {
     ) -> Result<ArrayRef> {
         let cells = Cells { block, column, options };
         Ok(match self {
-            Self::Text => {
-                let rows = block.lines.len();
-                let mut texts = StringBuilder::with_capacity(rows, 16 * rows);
-                for row in 0..rows {
-                    let cell = block.cell(row, column);
-                    let cell = if is_padded { trim(cell) } else { cell };
-                    match options.is_always_missing(cell) && !block.is_empty_string(row, column) {
-                        true => texts.append_null(),
-                        false => texts.append_value(cell),
-                    }
-                }
-                Arc::new(texts.finish())
-            }
+            Self::Text => Arc::new(cells.texts(is_padded)?),
             Self::Boolean => {
                 let flag = |cell: &str, _| parse_boolean(cell).map(u8::from);
                 cast(&cells.parse::<UInt8Type>(|_| None, flag)?, &DataType::Boolean)?
