@@ -15,6 +15,8 @@ pub const BUFFER_BYTES: usize = 1 << 18;
 /// The most that a decoder writes for one character.
 const LONGEST_LETTER: usize = 8;
 
+const CACHE_LINE: usize = 64;
+
 type Bytes = Box<dyn BufRead + Send>;
 
 pub fn decompress(path: &Path, meter: Option<Meter>) -> io::Result<Bytes> {
@@ -60,24 +62,29 @@ pub struct Text {
 impl Text {
     fn new(source: Box<dyn Read + Send>) -> Self {
         // Reads of this size pass by the buffers of the source.
-        let buffer = vec![0; 2 * BUFFER_BYTES];
+        let buffer = vec![0; 2 * BUFFER_BYTES + CACHE_LINE];
         Self { source, buffer, ready: 0..0, filled: 0, zeros: Zeros::default() }
     }
 
     fn refill(&mut self) -> io::Result<()> {
-        self.buffer.copy_within(self.ready.end..self.filled, 0);
-        (self.filled, self.ready) = (self.filled - self.ready.end, 0..0);
+        // The rest of a line ends where a cache line does. AMD's CPUs copy from the kernel four
+        // times more slowly to just past the start of a page.
+        let rest = self.ready.end..self.filled;
+        let start = (self.buffer.as_ptr().addr() + rest.len()).wrapping_neg() % CACHE_LINE;
+        (self.filled, self.ready) = (start + rest.len(), start..start);
+        self.buffer.copy_within(rest, start);
         loop {
             let room = self.buffer.len().min(self.filled + BUFFER_BYTES);
             let read = self.source.read(&mut self.buffer[self.filled..room])?;
             self.filled += read;
-            if memchr::memchr(0, &self.buffer[..self.filled]).is_some() {
-                self.filled = self.zeros.take_out(&mut self.buffer[..self.filled], read == 0);
+            let text = &mut self.buffer[start..self.filled];
+            if memchr::memchr(0, text).is_some() {
+                self.filled = start + self.zeros.take_out(text, read == 0);
             }
             let is_full = self.filled + LONGEST_LETTER > self.buffer.len();
-            self.ready.end = match self.buffer[..self.filled].iter().rposition(|&b| is_line_end(b))
-            {
-                Some(last) if read > 0 => last + 1,
+            let text = &self.buffer[start..self.filled];
+            self.ready.end = match text.iter().rposition(|&byte| is_line_end(byte)) {
+                Some(last) if read > 0 => start + last + 1,
                 None if read > 0 && !is_full => continue,
                 _ => self.filled,
             };
