@@ -67,5 +67,5 @@ fn text_of_any_length_is_whole() {
     let cell = |len: usize| "x".repeat(len % 2) + &"é".repeat(len / 2);
     let rows = Vec::from_iter((1..40).chain([1]).map(|len| format!("{len},{}", cell(len))));
     let table = format!("n,a\n{}", rows.join("\n"));
-    read(&table, "").gives(&table);
+    read(&table, "").gives(&format!("{table}\n"));
 }
