@@ -9,8 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from . import _timepack
-from ._options import as_names, to_native
-from ._paths import PathLike, to_location
+from ._arguments import PathLike, as_names, to_location, to_native
 from ._write import conformed_batches
 
 

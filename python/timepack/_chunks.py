@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from . import _timepack
-from ._options import to_native
+from ._arguments import to_native
 
 _NAME = "values"
 

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from . import _timepack
+from ._arguments import PathLike, as_names
 from ._arrow_filter import analyse
-from ._options import as_names
-from ._paths import PathLike
 from ._read import open_table
 
 if TYPE_CHECKING:

@@ -7,8 +7,7 @@ from typing import Literal
 import pyarrow as pa
 
 from . import _timepack
-from ._options import as_names
-from ._paths import PathLike
+from ._arguments import PathLike, as_names
 
 
 def read_file(

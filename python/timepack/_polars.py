@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from ._options import as_names
-from ._paths import PathLike
+from ._arguments import PathLike, as_names
 from ._pruning import MIRRORED, Condition, Pruner, all_of, any_of
 from ._read import open_table
 

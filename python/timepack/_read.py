@@ -7,9 +7,8 @@ from typing import Any, Protocol
 import pyarrow as pa
 
 from . import _timepack
-from ._options import as_names
+from ._arguments import PathLike, as_names, to_location
 from ._pandas import index_columns
-from ._paths import PathLike, to_location
 
 
 def open_table(path: PathLike) -> _timepack.Table:

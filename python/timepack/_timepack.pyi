@@ -3,7 +3,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from ._options import NativeOptions
+from ._arguments import NativeOptions
 
 VERSION: str
 

@@ -10,9 +10,8 @@ from typing import Any
 import pyarrow as pa
 
 from . import _timepack
-from ._options import as_names, to_native
+from ._arguments import PathLike, as_names, to_location, to_native
 from ._pandas import from_frame, is_frame, with_labels_as_column
-from ._paths import PathLike, to_location
 
 # Ctrl-C is noticed between batches.
 _BATCH_ROWS = 1 << 16

@@ -2,6 +2,7 @@
 //! `image` or `terminal` draws that.
 
 mod image;
+mod names;
 mod picture;
 mod reduce;
 mod source;

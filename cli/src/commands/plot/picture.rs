@@ -2,8 +2,6 @@
 
 use super::time_axis::TimeAxis;
 
-const LONGEST_NAME: usize = 60;
-
 pub struct Picture {
     pub axis: TimeAxis,
     /// The name of each line, unless there are no series.
@@ -39,22 +37,4 @@ impl Panel {
         let room = if high / 2.0 > low / 2.0 { 0.0 } else { (low.abs() / 100.0).max(1.0) };
         [(low - room).max(f64::MIN), (high + room).min(f64::MAX)]
     }
-}
-
-/// Where `value` lies in `range`, from 0 to 1. Halves do not overflow.
-pub fn share(value: f64, [low, high]: [f64; 2]) -> f64 {
-    if high / 2.0 > low / 2.0 { (value / 2.0 - low / 2.0) / (high / 2.0 - low / 2.0) } else { 0.5 }
-}
-
-/// A name from the data, without what XML forbids or a terminal would obey.
-pub fn harmless(name: &str) -> String {
-    let is_unsafe = |letter: char| {
-        letter.is_control()
-            || matches!(letter, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
-    };
-    let mut letters = name
-        .chars()
-        .map(|letter| if is_unsafe(letter) { char::REPLACEMENT_CHARACTER } else { letter });
-    let start = String::from_iter(letters.by_ref().take(LONGEST_NAME));
-    if letters.next().is_some() { start + "…" } else { start }
 }

@@ -13,7 +13,8 @@ use datafusion::common::ScalarValue;
 use timepack::internal::{Given, Prepared, Script, cast_strictly};
 use timepack_intake::internal::UNIT_KEY;
 
-use super::picture::{Cell, Panel, Picture, harmless};
+use super::names::harmless;
+use super::picture::{Cell, Panel, Picture};
 use super::source::{Source, quoted};
 use super::time_axis::{TimeAxis, is_whole, nanos_per_unit};
 use crate::messages::tell;

@@ -1,6 +1,7 @@
 //! A series as lines through pixels, which break where its values do.
 
-use super::picture::{Cell, share};
+use super::picture::Cell;
+use super::ticks::share;
 
 /// A gap is a pause of this many usual steps: where the steps are even, and where they are not.
 const GAP_STEPS: [f64; 2] = [1.5, 6.0];

@@ -1,7 +1,5 @@
 //! Round numbers along an axis.
 
-use super::picture::share;
-
 /// So many steps always hold two round numbers, if floats can tell them apart.
 const FEW: u32 = 6;
 
@@ -48,4 +46,9 @@ pub fn number_ticks(range @ [low, high]: [f64; 2], most: u32, finest: f64) -> Ve
         .into_iter()
         .map(|value| Tick { share: share(value, range), label: label(value) })
         .collect()
+}
+
+/// Where `value` lies in `range`, from 0 to 1. Halves do not overflow.
+pub fn share(value: f64, [low, high]: [f64; 2]) -> f64 {
+    if high / 2.0 > low / 2.0 { (value / 2.0 - low / 2.0) / (high / 2.0 - low / 2.0) } else { 0.5 }
 }

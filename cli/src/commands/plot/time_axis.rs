@@ -7,8 +7,8 @@ use arrow::compute::cast;
 use arrow::datatypes::{DataType, Field, Float64Type, Int64Type, TimeUnit};
 use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeZone};
 
-use super::picture::{harmless, share};
-use super::ticks::{Tick, number_ticks, round_step};
+use super::names::harmless;
+use super::ticks::{Tick, number_ticks, round_step, share};
 
 const SECOND: i128 = 1_000_000_000;
 const DAY: i128 = 86_400 * SECOND;
