@@ -76,11 +76,19 @@ impl<T: Number> Decoder<T> {
         }
         let (patches, body) = self.split(page, len)?;
         let Workspace { codes, scratch } = workspace;
-        let (codes, simd) = (&mut codes.get()[..len], scratch.simd);
-        decode_codes(self.reader.as_ref(), body, codes, scratch)?;
-        let corrections = patches.corrections(len, scratch)?;
-        restore(&self.mapping, codes, corrections.as_deref(), T::tagged(out), simd);
-        patches.for_each_exception(len, &mut |position, key| out[position] = T::from_key(key))
+        if let (Some(origin), Some(shorts)) =
+            (self.mapping.plain_origin(), T::tagged(out).short_integers())
+            && !patches.has_corrections()
+            && self.reader.decode_short(body, origin, shorts, scratch)?
+        {
+            scratch.work.pages_decoded += 1;
+        } else {
+            let (codes, simd) = (&mut codes.get()[..len], scratch.simd);
+            decode_codes(self.reader.as_ref(), body, codes, scratch)?;
+            let corrections = patches.corrections(len, scratch)?;
+            restore(&self.mapping, codes, corrections.as_deref(), T::tagged(out), simd);
+        }
+        patches.for_each_exception(len, |position, key| out[position] = T::from_key(key))
     }
 
     /// The value at `index`, by direct access if the codec has it.
@@ -139,7 +147,7 @@ impl<T: Number> Decoder<T> {
             T::tagged(out),
             simd,
         );
-        patches.for_each_exception(len, &mut |position, key| {
+        patches.for_each_exception(len, |position, key| {
             if wanted.contains(position) {
                 out[wanted.rank(position)] = T::from_key(key);
             }
@@ -190,7 +198,7 @@ impl<T: Number> Decoder<T> {
                 filter.codes.matches(codes, simd)
             }
         };
-        patches.for_each_exception(len, &mut |position, key| {
+        patches.for_each_exception(len, |position, key| {
             mask.set(position, filter.keys.contains(key))
         })?;
         Ok(mask)

@@ -62,6 +62,9 @@ const STRIDE_SCHEME: schemes::stride::Stride = schemes::stride::Stride {
 };
 
 impl Codec {
+    /// Writes the pages of [`Codec::LEATS`], sooner and less well.
+    pub(crate) const QUICK_LEATS: Self = Self { scheme: &schemes::neats::Halving, ..Self::LEATS };
+
     /// The codec that users call `name`.
     pub fn from_name(name: &str) -> Option<Self> {
         Self::ALL.iter().copied().find(|codec| codec.name == name)

@@ -69,6 +69,17 @@ pub(crate) trait Scheme: Sync {
 pub(crate) trait PageReader: Send + Sync {
     fn decode(&self, page: &[u8], out: &mut [u64], scratch: &mut Scratch) -> Result<()>;
 
+    /// Decodes each code plus `origin`, cut to 16 bits, without widening it. Returns whether it did.
+    fn decode_short(
+        &self,
+        _page: &[u8],
+        _origin: u64,
+        _out: &mut [u16],
+        _scratch: &mut Scratch,
+    ) -> Result<bool> {
+        Ok(false)
+    }
+
     /// The code at `index`, which is below `len`.
     fn get(
         &self,

@@ -55,6 +55,11 @@ impl KeySet {
     /// `Some(true)` if every key from `first` to `last` is in the set, `Some(false)` if none is.
     #[inline]
     pub fn covers(&self, first: u64, last: u64) -> Option<bool> {
+        if let [(least, greatest)] = self.0[..] {
+            let (is_outside, is_inside) =
+                ((last < least) | (greatest < first), (least <= first) & (last <= greatest));
+            return (is_outside | is_inside).then_some(is_inside);
+        }
         match self.overlapping(first, last) {
             [] => Some(false),
             [only] if only.0 <= first && last <= only.1 => Some(true),

@@ -219,6 +219,22 @@ impl Mask {
         out.extend_from_slice(raw);
     }
 
+    /// Whether what [`Mask::write`] wrote has `position`, without reading all of it.
+    pub(crate) fn stored_contains(input: &mut Cursor, len: usize, position: usize) -> Result<bool> {
+        let (runs, mut end) = (input.count(len)?, 0);
+        if runs == 0 {
+            return Ok(input.take(position / 8 + 1)?[position / 8] >> (position % 8) & 1 == 1);
+        }
+        for _ in 0..runs {
+            let start = end + input.count(len)?;
+            end = start + input.count(len)? + 1;
+            if position < end {
+                return Ok(position >= start);
+            }
+        }
+        Ok(false)
+    }
+
     /// Reads what [`Mask::write`] wrote.
     pub fn read(input: &mut Cursor, len: usize) -> Result<Self> {
         ensure(len <= PAGE_LEN, "a mask is longer than a page")?;

@@ -150,6 +150,18 @@ pub enum Numbers<'a> {
     F64(&'a mut [f64]),
 }
 
+impl<'a> Numbers<'a> {
+    /// The bits of 16-bit integers, which are the low bits of their keys.
+    #[inline]
+    pub(crate) fn short_integers(self) -> Option<&'a mut [u16]> {
+        match self {
+            Self::I16(values) => Some(bytemuck::cast_slice_mut(values)),
+            Self::U16(values) => Some(values),
+            _ => None,
+        }
+    }
+}
+
 macro_rules! number {
     ($type:ty, $tag:ident, $from_f64:expr, |$value:ident| $to_key:expr, |$key:ident| $from_key:expr) => {
         impl Number for $type {

@@ -75,4 +75,10 @@ impl PageBuffer {
         let skip = self.0.as_ptr().addr().wrapping_neg() % CACHE_LINE / 8;
         &mut bytemuck::cast_slice_mut(&mut self.0[skip..])[..PAGE_LEN]
     }
+
+    /// The same, for a loop that must know its length.
+    #[inline]
+    pub fn page<L: Lane>(&mut self) -> &mut [L; PAGE_LEN] {
+        &mut self.get().as_chunks_mut().0[0]
+    }
 }

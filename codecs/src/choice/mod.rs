@@ -85,6 +85,9 @@ fn candidates(options: &EncodeOptions, profile: &Profile) -> Vec<(Codec, Price)>
             offer(Codec::BIT_PACK, true, 100, unsearchable);
             offer(Codec::SPRINTZ_DELTA, true, 101, unsearchable + 2);
             offer(Codec::SPRINTZ_FIRE, !profile.has_runs(), 101, unsearchable + 50);
+            // Its fragments let a filter skip most of a page, which is worth 3% of its size.
+            let is_reading = !searchable && !options.are_ranks_of_text;
+            offer(Codec::QUICK_LEATS, is_reading && profile.is_noise_on_a_trend(), 98, 2);
         }
     }
     candidates
@@ -174,7 +177,7 @@ fn pack(chunk: Chunk, options: &EncodeOptions, scratch: &mut Scratch) -> Result<
         };
         if let Some(packed) = packed {
             let cost = price.of(packed.size(), count(pages));
-            return Ok(Packed { codec, pages: packed, cost });
+            return Ok(Packed { codec: Codec::from_id(codec.id())?, pages: packed, cost });
         }
     }
     Err(Error::Declined("no codec of this level holds these values"))

@@ -16,6 +16,8 @@ pub(crate) struct Profile {
     steps: usize,
     repeats: usize,
     descents: usize,
+    /// Steps that lie on the other side of their window's mean step than the one before.
+    turns: usize,
     /// Steps that are upward and within one of their window's median.
     on_beat: usize,
     /// What the steps would cost as deltas, at their page's one width, and as runs.
@@ -33,6 +35,9 @@ impl Profile {
             for window in codes.windows(BLOCK + 1).step_by(stride) {
                 let mut deltas: [i64; BLOCK] =
                     core::array::from_fn(|row| window[row + 1].wrapping_sub(window[row]) as i64);
+                let mean = window[BLOCK].wrapping_sub(window[0]) as i64 / BLOCK as i64;
+                let turns = deltas.windows(2).filter(|pair| (pair[0] > mean) != (pair[1] > mean));
+                profile.turns += turns.count();
                 deltas.sort_unstable();
                 let median = deltas[BLOCK / 2];
                 let count = |test: &dyn Fn(i64) -> bool| {
@@ -61,6 +66,13 @@ impl Profile {
 
     pub fn mostly_ascends(&self) -> bool {
         4 * self.descents <= self.steps
+    }
+
+    /// Whether the steps of most windows come back, in pages that go much further than a window does.
+    pub fn is_noise_on_a_trend(&self) -> bool {
+        !self.has_runs()
+            && 2 * self.turns > self.steps
+            && self.plain_bits > self.delta_bits + self.steps
     }
 
     pub fn keeps_a_tick(&self) -> bool {

@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 
 use crate::base::NumberType;
 use crate::base::error::ensure;
-use crate::simd::is_modern;
+use crate::simd::{inlined, is_modern};
 use crate::{Number, Result};
 
 /// The largest exponent for which the proof in [`Decimal::restore`] holds.
@@ -58,56 +58,51 @@ impl Decimal {
         key_of_quotient(units / self.scale, self.via_single, number_type)
     }
 
-    #[inline(always)]
-    pub fn value_of(self, units: f64) -> f64 {
-        let quotient = units / self.scale;
-        if self.via_single { f64::from(quotient as f32) } else { quotient }
-    }
-
     /// Decodes with two multiplications in place of a division, where the CPU fuses them.
     ///
     /// With `high + low` the reciprocal to twice the precision, `units * high + units * low` is
     /// within 2^-105 of the quotient before its one rounding. An integer over `10^e` is never within
     /// `2^-54 / 5^e` of the midpoint between two doubles, and `5^21 < 2^49`; so both round alike.
     ///
-    /// `line` is the step, phase and rounder of a lattice, whose points the integers then are.
+    /// `units_of` turns the integers, which are `least + code * divisor`, into whole units.
     #[inline(always)]
     pub fn restore<S: Simd, T: Number>(
         self,
         simd: S,
-        least: u64,
-        divisor: u64,
-        line: Option<[f64; 3]>,
+        (least, divisor): (u64, u64),
         codes: &[u64],
         out: &mut [T],
+        units_of: impl Fn(S::f64s) -> S::f64s,
     ) {
         let (origin, step) = (i64::from_key(least) as f64, divisor as f64);
         let high = S::f64s::splat(simd, 1.0 / self.scale);
         let low = high.mul_add(-self.scale, 1.0) / self.scale;
+        let quotients = inlined(
+            #[inline(always)]
+            |codes: S::u64s| {
+                let biased: S::f64s = (codes | TWO_TO_52.to_bits()).bitcast();
+                if !is_modern(simd) {
+                    return units_of((biased - TWO_TO_52) * step + origin) / self.scale;
+                }
+                let units = units_of((biased - TWO_TO_52).mul_add(step, origin));
+                units.mul_add(high, units * low)
+            },
+        );
 
-        let mut code_vectors = codes.chunks_exact(S::u64s::LEN);
-        let mut out_vectors = out.chunks_exact_mut(S::u64s::LEN);
-        for (codes, out) in code_vectors.by_ref().zip(out_vectors.by_ref()) {
-            let biased: S::f64s =
-                (S::u64s::from_slice(simd, codes) | TWO_TO_52.to_bits()).bitcast();
-            let mut units = (biased - TWO_TO_52) * step + origin;
-            if let Some([step, phase, rounder]) = line {
-                units = units * step + phase + rounder - rounder;
+        let whole = codes.len() - codes.len() % S::u64s::LEN;
+        let pairs = codes.chunks_exact(S::u64s::LEN).zip(out.chunks_exact_mut(S::u64s::LEN));
+        if self.via_single {
+            for (codes, out) in pairs {
+                store(quotients(S::u64s::from_slice(simd, codes)).as_slice(), true, out);
             }
-            let quotients =
-                if is_modern(simd) { units.mul_add(high, units * low) } else { units / self.scale };
-            if self.via_single {
-                store(quotients.as_slice(), true, out);
-            } else {
-                store(quotients.as_slice(), false, out);
+        } else {
+            for (codes, out) in pairs {
+                store(quotients(S::u64s::from_slice(simd, codes)).as_slice(), false, out);
             }
         }
-        for (&code, value) in code_vectors.remainder().iter().zip(out_vectors.into_remainder()) {
-            let mut units = i64::from_key(least.wrapping_add(code.wrapping_mul(divisor))) as f64;
-            if let Some([step, phase, rounder]) = line {
-                units = units * step + phase + rounder - rounder;
-            }
-            *value = T::from_key(self.key_of(units, T::TYPE));
+        for (&code, value) in codes[whole..].iter().zip(&mut out[whole..]) {
+            let quotients = quotients(S::u64s::splat(simd, code));
+            store(quotients.as_slice(), self.via_single, core::slice::from_mut(value));
         }
     }
 }

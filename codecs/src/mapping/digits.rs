@@ -4,9 +4,11 @@
 //! counts only the numbers of units that have no more significant digits than the chunk allows, so
 //! steps stay short at every magnitude, and order is kept.
 
+use fearless_simd::prelude::*;
+
 use super::decimal::Decimal;
+use crate::Result;
 use crate::base::error::ensure;
-use crate::{Number, Result};
 
 pub(super) const MOST_DIGITS: u8 = 13;
 
@@ -46,7 +48,7 @@ impl Digits {
         (kept + dropped * 9.0 * self.least).copysign(units)
     }
 
-    /// Inverts [`Digits::ordinal_of`]. Every step is exact, and has a vector form.
+    /// Inverts [`Digits::ordinal_of`]. Every step is exact.
     #[inline(always)]
     pub fn units_of(self, ordinal: f64) -> f64 {
         let decade = 9.0 * self.least;
@@ -59,12 +61,22 @@ impl Digits {
         ((ordinal.abs() - (rounded - ROUNDER) * decade) * power).copysign(ordinal) + 0.0
     }
 
+    /// The steps above one that ordinals take, from zero up to `size`.
+    pub fn powers_within(self, size: u64) -> &'static [f64] {
+        let least = self.least as u64;
+        &POWERS[1..=(size.saturating_sub(least) / (9 * least)).min(DECADES as u64 - 1) as usize]
+    }
+
+    /// [`Digits::units_of`] for a vector of ordinals whose steps are among `powers`.
+    ///
+    /// Each decade is a line steeper than the one before, so the units lie on the highest line.
     #[inline(always)]
-    pub fn restore<T: Number>(self, least: u64, divisor: u64, codes: &[u64], out: &mut [T]) {
-        let (least, divisor) = (i64::from_key(least) as f64, divisor as f64);
-        for (value, &code) in out.iter_mut().zip(codes) {
-            let code = f64::from_bits(ROUNDER.to_bits().wrapping_add(code)) - ROUNDER;
-            *value = T::from_f64(self.decimal.value_of(self.units_of(code * divisor + least)));
+    pub fn units_of_each<S: Simd>(self, ordinals: S::f64s, powers: &[f64]) -> S::f64s {
+        let (mut kept, mut units) = (ordinals.abs(), ordinals.abs());
+        for &power in powers {
+            kept -= 9.0 * self.least;
+            units = units.max(kept * power);
         }
+        units.copysign(ordinals)
     }
 }

@@ -104,6 +104,12 @@ impl Mapping {
         !matches!(self.form, Form::Bits)
     }
 
+    /// The key of code zero, if each later code stands for the next key.
+    #[inline]
+    pub(crate) fn plain_origin(&self) -> Option<u64> {
+        (matches!(self.form, Form::Keys) && self.divisor == 1).then_some(self.least)
+    }
+
     /// The key of the value that `code` stands for.
     #[inline(always)]
     pub(crate) fn key_of(&self, code: u64, number_type: NumberType) -> u64 {

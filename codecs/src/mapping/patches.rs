@@ -118,7 +118,7 @@ impl<'a> Patches<'a> {
         if self.has_corrections() || self.exceptions.is_empty() {
             return Ok(self.has_corrections());
         }
-        Ok(Mask::read(&mut Cursor::new(self.exceptions), len)?.contains(index))
+        Mask::stored_contains(&mut Cursor::new(self.exceptions), len, index)
     }
 
     pub fn has_corrections(&self) -> bool {
@@ -146,7 +146,7 @@ impl<'a> Patches<'a> {
     }
 
     /// Calls `visit` with the position and key of each exception, in order.
-    pub fn for_each_exception(&self, len: usize, visit: &mut dyn FnMut(usize, u64)) -> Result<()> {
+    pub fn for_each_exception(&self, len: usize, mut visit: impl FnMut(usize, u64)) -> Result<()> {
         if self.exceptions.is_empty() {
             return Ok(());
         }
@@ -158,11 +158,13 @@ impl<'a> Patches<'a> {
             distinct.push(input.varint()?.wrapping_add(distinct.last().copied().unwrap_or(0)));
         }
         let indexes = Fixed::read(&mut input, count)?;
-        for (exception, position) in positions.positions().enumerate() {
-            let index = indexes.get(exception);
-            ensure(index < distinct.len() as u64, "an exception has no value")?;
-            visit(position, distinct[index as usize]);
-        }
-        Ok(())
+        let mut are_known = true;
+        positions.positions().enumerate().for_each(|(exception, position)| {
+            match distinct.get(indexes.get(exception) as usize) {
+                Some(&key) => visit(position, key),
+                None => are_known = false,
+            }
+        });
+        ensure(are_known, "an exception has no value")
     }
 }

@@ -76,10 +76,21 @@ impl Dictionary {
     #[inline(never)]
     pub fn look_up<T: Number>(&self, ranks: &[u64], out: &mut [T]) {
         let values = self.0.as_slice();
-        let Some(last) = values.len().checked_sub(1) else { return };
-        for (value, &rank) in out.iter_mut().zip(ranks) {
-            *value = T::from_word(values[(rank as usize).min(last)]);
+        let value_of =
+            |rank: u64| T::from_word(*values.get(rank as usize).unwrap_or_else(|| self.last()));
+        let ((groups, last_ranks), (outs, last_out)) =
+            (ranks.as_chunks::<8>(), out.as_chunks_mut::<8>());
+        for (out, ranks) in outs.iter_mut().zip(groups) {
+            out.iter_mut().zip(ranks).for_each(|(value, &rank)| *value = value_of(rank));
         }
+        last_out.iter_mut().zip(last_ranks).for_each(|(value, &rank)| *value = value_of(rank));
+    }
+
+    /// What a rank beyond the dictionary stands for. A branch to here is cheaper than a minimum.
+    #[cold]
+    #[inline(never)]
+    fn last(&self) -> &u64 {
+        self.0.last().unwrap_or(&0)
     }
 
     pub fn of<T: Number>(values: Vec<T>) -> Self {

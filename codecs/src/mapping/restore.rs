@@ -1,12 +1,14 @@
 //! Turning codes back into values.
 
+use core::convert::identity;
+
 use fearless_simd::Simd;
 
 use super::{Form, Mapping};
 use crate::base::NumberType;
 use crate::base::number::Numbers;
 use crate::base::wire::unzigzag;
-use crate::simd::dispatch;
+use crate::simd::{dispatch, inlined};
 use crate::{Number, SimdPath};
 
 /// Turns `codes` back into values, adding the zigzagged `corrections` to their keys.
@@ -49,16 +51,28 @@ fn restore_on<S: Simd, T: Number>(
     corrections: Option<&[u16]>,
     out: &mut [T],
 ) {
+    let line = (mapping.least, mapping.divisor);
     match &mapping.form {
         Form::Decimal(decimal) if matches!(T::TYPE, NumberType::F32 | NumberType::F64) => {
-            decimal.restore(simd, mapping.least, mapping.divisor, None, codes, out)
+            decimal.restore(simd, line, codes, out, identity)
         }
-        Form::Lattice(lattice) if matches!(T::TYPE, NumberType::F32 | NumberType::F64) => {
-            let line = Some([lattice.step, lattice.phase, lattice.rounder()]);
-            lattice.decimal.restore(simd, mapping.least, mapping.divisor, line, codes, out)
+        &Form::Lattice(lattice) if matches!(T::TYPE, NumberType::F32 | NumberType::F64) => {
+            let (step, phase, rounder) = (lattice.step, lattice.phase, lattice.rounder());
+            let units_of = inlined(
+                #[inline(always)]
+                |points: S::f64s| points * step + phase + rounder - rounder,
+            );
+            lattice.decimal.restore(simd, line, codes, out, units_of)
         }
-        Form::Digits(digits) if matches!(T::TYPE, NumberType::F32 | NumberType::F64) => {
-            digits.restore(mapping.least, mapping.divisor, codes, out)
+        &Form::Digits(digits) if matches!(T::TYPE, NumberType::F32 | NumberType::F64) => {
+            let ends =
+                [0, mapping.greatest_code].map(|code| i64::from_key(mapping.integer_of(code)));
+            let powers = digits.powers_within(ends[0].unsigned_abs().max(ends[1].unsigned_abs()));
+            let units_of = inlined(
+                #[inline(always)]
+                |ordinals| digits.units_of_each::<S>(ordinals, powers),
+            );
+            digits.decimal.restore(simd, line, codes, out, units_of)
         }
         Form::Singles if T::TYPE == NumberType::F64 => {
             restore_each(codes, out, |code| {

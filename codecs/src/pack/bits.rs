@@ -14,20 +14,6 @@ pub(crate) const fn low_bits(width: u32) -> u64 {
     !u64::MAX.unbounded_shl(width)
 }
 
-/// The position of the set bit that has `rank` set bits below it.
-#[inline(always)]
-pub(crate) fn select_in_word(mut word: u64, mut rank: u32) -> usize {
-    let mut position = 0;
-    for half in [32, 16, 8, 4, 2, 1] {
-        let below = (word & low_bits(half)).count_ones();
-        let skip = u32::from(rank >= below);
-        rank -= below * skip;
-        word >>= half * skip;
-        position += half * skip;
-    }
-    position as usize
-}
-
 /// The eight bytes at `offset`. Bytes past the end read as zero.
 #[inline(always)]
 pub(crate) fn read_word(bytes: &[u8], offset: usize) -> u64 {

@@ -28,7 +28,7 @@ pub(crate) fn write(values: &[u64], scratch: &mut Scratch, out: &mut Vec<u8>) {
     with_lane!(width, |L| dispatch!(scratch.simd, |_simd| {
         let lanes = scratch.lanes.get::<L>();
         for (lane, value) in lanes.iter_mut().zip(values) {
-            *lane = L::truncate(value.wrapping_sub(least));
+            *lane = Lane::truncate(value.wrapping_sub(least));
         }
         lanes[values.len()..blocks * BLOCK].fill(0);
         pack(lanes, &uniform(width, blocks), blocks, out);

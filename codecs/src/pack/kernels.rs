@@ -76,9 +76,8 @@ pub(super) fn unpack<S: Simd, L: Lane>(
     out: &mut [L],
 ) {
     // Copying the packed bytes costs far less than a scalar loop over the last blocks.
-    padded.clear();
-    padded.extend_from_slice(payload);
-    padded.extend_from_slice(&[0; 2 * PADDING]);
+    padded.resize(padded.len().max(payload.len() + 2 * PADDING), 0);
+    padded[..payload.len()].copy_from_slice(payload);
     let padded = padded.as_slice();
 
     #[cfg(target_arch = "x86_64")]

@@ -5,11 +5,13 @@
 //!
 //! It imports nothing from the rest of the crate.
 
+mod instructions;
 mod lane;
 mod path;
 
 use fearless_simd::prelude::*;
 
+pub(crate) use instructions::{low_field, rounded_high_product, select_in_word};
 pub(crate) use lane::{Lane, unzigzag, with_lane, zigzag};
 #[cfg(target_arch = "x86_64")]
 pub(crate) use path::Backend;
@@ -47,6 +49,18 @@ macro_rules! dispatch {
 }
 
 pub(crate) use dispatch;
+
+/// Gives a closure that is bound to a name a place for `#[inline(always)]`, which a kernel needs.
+#[inline(always)]
+pub(crate) fn inlined<F>(closure: F) -> F {
+    closure
+}
+
+/// Runs the rare branch of a kernel as a call. Inlined, its arithmetic may be hoisted into the usual one.
+#[inline(never)]
+pub(crate) fn out_of_line<S: Simd, R>(simd: S, branch: impl FnOnce() -> R) -> R {
+    simd.vectorize(branch)
+}
 
 /// Whether the CPU has byte shuffles, a shift count for each element, and fused multiply-add.
 #[inline(always)]

@@ -53,6 +53,18 @@ impl SimdPath {
         }
     }
 
+    /// For a loop of look-ups, which the compiler would turn into AVX-512's slow gathers.
+    #[inline(always)]
+    pub(crate) fn without_gathers(self) -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if let Backend::Avx512(simd) = self.0 {
+            return fearless_simd::Simd::level(simd)
+                .as_avx2()
+                .map_or(self, |simd| Self(Backend::Avx2(simd)));
+        }
+        self
+    }
+
     /// [`SimdPath::from_env`], with the reason for a failure as text.
     pub(crate) fn requested() -> Result<Self, &'static str> {
         #[cfg(feature = "std")]

@@ -79,6 +79,30 @@ fn balanced_entropy_codes_only_for_a_large_saving() {
 }
 
 #[test]
+fn noise_on_a_slow_trend_is_searched_at_next_to_no_cost() {
+    let mut random = Random(5);
+    for (noise, len) in [
+        (12, CHUNK_LEN),
+        (200, CHUNK_LEN - 77),
+        (50_000, 3 * PAGE_LEN + 1),
+        (3 << 24, PAGE_LEN + 5),
+    ] {
+        let trend = |row: usize| (row as f64 / 3000.0).sin() * 20.0 * noise as f64;
+        let values: Vec<i64> =
+            (0..len).map(|row| trend(row) as i64 + random.below(noise) as i64).collect();
+        let encoded = choose(&values, Level::Balanced, false);
+        assert_eq!(encoded.codec, Codec::LEATS, "{noise}");
+        assert!(
+            100 * encoded.size() <= 103 * choose(&values, Level::Fast, false).size(),
+            "{noise}"
+        );
+        if len == CHUNK_LEN {
+            assert_eq!(pages_decoded(&encoded, values[5000]), 0);
+        }
+    }
+}
+
+#[test]
 fn every_level_keeps_to_its_codecs() {
     for shape in SHAPES {
         let values = words(shape, 11, 4 * PAGE_LEN, 9);

@@ -26,6 +26,8 @@ mod plan;
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
+use fearless_simd::Simd;
+
 use crate::base::error::ensure;
 use crate::base::wire::{Cursor, put_varint};
 use crate::base::workspace::Scratch;
@@ -169,14 +171,14 @@ impl<'a> Page<'a> {
     }
 
     #[inline(always)]
-    fn get(&self, row: usize) -> Result<u64> {
+    fn get<S: Simd>(&self, simd: S, row: usize) -> Result<u64> {
         let (mut index, mut count) = (0, self.partitions);
         while count > 1 {
             let half = count / 2;
             index += if self.end_row(index + half - 1) <= row { half } else { 0 };
             count -= half;
         }
-        self.partition(index)?.get(row)
+        self.partition(index)?.get(simd, row)
     }
 }
 
@@ -192,7 +194,7 @@ impl PageReader for EliasFano {
     }
 
     fn get(&self, page: &[u8], len: usize, index: usize, simd: SimdPath) -> Result<Option<u64>> {
-        dispatch!(simd, |_simd| Page::read(page, len)?.get(index).map(Some))
+        dispatch!(simd, |simd| Page::read(page, len)?.get(simd, index).map(Some))
     }
 
     fn select(
@@ -206,15 +208,16 @@ impl PageReader for EliasFano {
             return Ok(None);
         }
         let page = Page::read(page, len)?;
-        dispatch!(scratch.simd, |_simd| {
+        dispatch!(scratch.simd, |simd| {
             let mut mask = Mask::EMPTY;
             for index in 0..page.partitions {
                 let partition = page.partition(index)?;
                 for &(first, last) in wanted.ranges() {
-                    let end = last
-                        .checked_add(1)
-                        .map_or(partition.rows.end, |after| partition.successor(after));
-                    mask.insert_range(partition.successor(first)..end);
+                    let end = match last.checked_add(1) {
+                        Some(after) => partition.successor(simd, after),
+                        None => partition.rows.end,
+                    };
+                    mask.insert_range(partition.successor(simd, first)..end);
                 }
             }
             Ok(Some(mask))

@@ -2,8 +2,11 @@
 
 use core::ops::Range;
 
+use fearless_simd::Simd;
+
 use crate::base::error::ensure;
-use crate::pack::bits::{BitWriter, bit_width, low_bits, read_bits, read_word, select_in_word};
+use crate::pack::bits::{BitWriter, bit_width, low_bits, read_bits, read_word};
+use crate::simd::{inlined, select_in_word};
 use crate::{Error, Result};
 
 const EVEN_FIELD: u64 = 127;
@@ -127,25 +130,25 @@ impl<'a> Partition<'a> {
 
     /// The offset of the high bit, flipped by `flip`, that has `rank` set bits before it.
     #[inline(always)]
-    fn select(&self, mut rank: usize, flip: u64) -> Option<usize> {
+    fn select<S: Simd>(&self, simd: S, mut rank: usize, flip: u64) -> Option<usize> {
         for offset in (0..self.highs.len()).step_by(WINDOW) {
             let window = self.window(offset, flip);
             match rank.checked_sub(window.count_ones() as usize) {
                 Some(rest) => rank = rest,
-                None => return Some(offset + select_in_word(window, rank as u32)),
+                None => return Some(offset + select_in_word(simd, window, rank as u32)),
             }
         }
         None
     }
 
     #[inline(always)]
-    pub fn get(&self, row: usize) -> Result<u64> {
+    pub fn get<S: Simd>(&self, simd: S, row: usize) -> Result<u64> {
         ensure(self.rows.contains(&row), "Elias-Fano partitions are out of order")?;
         let index = row - self.rows.start;
         let offset = match self.shape {
             Shape::Even => self.step().wrapping_mul(index as u64),
             Shape::Split(low) => {
-                let high = self.select(index, 0).ok_or(TOO_FEW_BITS)? - index;
+                let high = self.select(simd, index, 0).ok_or(TOO_FEW_BITS)? - index;
                 (high as u64) << low | self.low(index, low)
             }
         };
@@ -154,7 +157,7 @@ impl<'a> Partition<'a> {
 
     /// The first row whose code is at least `bound`, or the end of the partition.
     #[inline(always)]
-    pub fn successor(&self, bound: u64) -> usize {
+    pub fn successor<S: Simd>(&self, simd: S, bound: u64) -> usize {
         let len = self.rows.len();
         let index = match (bound.saturating_sub(self.origin), self.shape) {
             (0, _) => 0,
@@ -163,12 +166,15 @@ impl<'a> Partition<'a> {
             (offset, Shape::Split(low)) if offset >> low >= self.highs.len() as u64 => len,
             (offset, Shape::Split(low)) => {
                 // Zero number `z` closes the bucket of the values whose high part is `z`.
-                let after_bucket = |high: usize| {
-                    self.select(high, u64::MAX).map_or(len, |zero| len.min(zero - high))
-                };
+                let after_bucket = inlined(
+                    #[inline(always)]
+                    |high: usize| {
+                        self.select(simd, high, u64::MAX).map_or(len, |zero| len.min(zero - high))
+                    },
+                );
                 let high = (offset >> low) as usize;
                 let (mut first, mut end) =
-                    (high.checked_sub(1).map_or(0, after_bucket), after_bucket(high));
+                    (if high > 0 { after_bucket(high - 1) } else { 0 }, after_bucket(high));
                 while first < end {
                     let middle = (first + end) / 2;
                     if self.low(middle, low) < offset & low_bits(low) {

@@ -130,8 +130,9 @@ impl PageReader for Opened {
         let (input, simd) = (&mut Cursor::new(page), scratch.simd);
         self.predictor.decode(input, &self.residuals, out, scratch)?;
         if let Some((grain, reader)) = self.grain.as_deref() {
-            let remainders = &mut scratch.rows.get()[..out.len()];
-            reader.read(input, None, remainders, &mut scratch.padded, simd)?;
+            let Scratch { rows, lanes, padded, .. } = scratch;
+            let remainders = &mut rows.get()[..out.len()];
+            reader.read(input, None, remainders, (lanes, padded), simd)?;
             dispatch!(simd, |_simd| grain.join(out, remainders));
         }
         Ok(())

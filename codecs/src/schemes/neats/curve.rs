@@ -168,10 +168,14 @@ impl Trend {
     /// What [`Trend::at`] adds to every result, to spare a subtraction for each row.
     pub const BIAS: u64 = ROUNDER.to_bits();
 
-    /// Gives the same values if it was constant or linear.
+    /// `first·x + second·x²`
     #[inline(always)]
-    pub fn as_quadratic(self) -> Self {
-        Self { curve: Curve { kind: Kind::Quadratic, ..self.curve }, ..self }
+    pub fn quadratic(first: f64, second: f64) -> Self {
+        Self {
+            curve: Curve { kind: Kind::Quadratic, first, second, amplitude: 0.0 },
+            shift: 0.0,
+            origin: 0.0,
+        }
     }
 
     /// At rows counted from the fragment's first.

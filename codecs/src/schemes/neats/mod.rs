@@ -31,6 +31,7 @@ mod curve;
 mod encode;
 mod kind;
 mod layout;
+mod parabola;
 mod real;
 mod select;
 
@@ -65,6 +66,19 @@ impl Scheme for Neats {
 
     fn open(&self, _model: &[u8]) -> Result<Box<dyn PageReader>> {
         Ok(Box::new(Reader))
+    }
+}
+
+/// LeaTS with long fragments that are found without a search, for the default level.
+pub(crate) struct Halving;
+
+impl Scheme for Halving {
+    fn encode(&self, chunk: Chunk, scratch: &mut Scratch) -> Result<Pages> {
+        encode::by_halving(chunk.pages, scratch.simd)
+    }
+
+    fn open(&self, model: &[u8]) -> Result<Box<dyn PageReader>> {
+        LEATS.open(model)
     }
 }
 

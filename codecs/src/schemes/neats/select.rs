@@ -31,10 +31,18 @@ pub(super) fn select(page: &Page, wanted: &KeySet, scratch: &mut Scratch) -> Res
     let codes = scratch.lanes.get::<u64>();
     let mut sieve = Sieve { wanted, codes, accepted: Mask::EMPTY, doubtful: Mask::EMPTY };
     dispatch!(scratch.simd, |simd| {
-        let (mut place, mut pending) = (page.find(0)?, Vec::new());
+        let (mut place, mut pending) = (page.find(simd, 0)?, Vec::new());
         while place.row < page.len {
             let row = place.row;
-            let whole = sieve.sift(simd, &page.next(&mut place, row)?, &mut pending);
+            let stored = page.next(&mut place, row)?;
+            let (low, high) = stored.bounds(simd, &stored.fragment.rows);
+            let whole = match wanted.covers(low, high) {
+                Some(all) => {
+                    sieve.accepted.insert_range(row..if all { place.row } else { row });
+                    true
+                }
+                None => sieve.sift(simd, &stored, (low, high), &mut pending),
+            };
             scratch.work.fragments_skipped += u64::from(whole);
         }
         scratch.work.values_accessed += sieve.doubtful.count() as u64;
@@ -69,7 +77,7 @@ fn search<S: Simd>(simd: S, page: &Page, ranges: &[(u64, u64)], work: &mut Work)
             }
             *end = row;
             if row < page.len {
-                let place = page.find(row)?;
+                let place = page.find(simd, row)?;
                 if place.row < row && last_split != Some(place.fragment_index()) {
                     (split_fragments, last_split) =
                         (split_fragments + 1, Some(place.fragment_index()));
@@ -92,13 +100,18 @@ struct Sieve<'a> {
 }
 
 impl Sieve<'_> {
-    /// Returns whether no residual was read. Rows go in order, as decoding spills forwards.
+    /// Takes a fragment and its bounds. Returns whether no residual was read. Rows go in order, as decoding spills forwards.
     #[inline(always)]
-    fn sift<S: Simd>(&mut self, simd: S, stored: &Stored, pending: &mut Vec<Range<usize>>) -> bool {
+    fn sift<S: Simd>(
+        &mut self,
+        simd: S,
+        stored: &Stored,
+        (mut low, mut high): (u64, u64),
+        pending: &mut Vec<Range<usize>>,
+    ) -> bool {
         let mut untouched = true;
-        let mut next = Some(stored.fragment.rows.clone());
-        while let Some(rows) = next {
-            let (low, high) = stored.bounds(simd, &rows);
+        let mut rows = stored.fragment.rows.clone();
+        loop {
             match self.wanted.covers(low, high) {
                 Some(true) => self.accepted.insert_range(rows),
                 Some(false) => {}
@@ -115,9 +128,10 @@ impl Sieve<'_> {
                     untouched = false;
                 }
             }
-            next = pending.pop();
+            let Some(next) = pending.pop() else { return untouched };
+            (low, high) = stored.bounds(simd, &next);
+            rows = next;
         }
-        untouched
     }
 
     #[inline(always)]

@@ -22,7 +22,7 @@ use crate::base::wire::{self, Cursor};
 use crate::base::workspace::Scratch;
 use crate::pack::BLOCK;
 use crate::pack::bits::{BitWriter, bit_width, read_bits};
-use crate::simd::{Lane, dispatch, unzigzag};
+use crate::simd::{Lane, dispatch, rounded_high_product, unzigzag};
 use crate::{Result, SimdPath};
 
 /// Part of the format: it does not follow the CPU's vector width.
@@ -139,12 +139,21 @@ fn forecast<S: Simd, L: Lane, const DECODING: bool>(simd: S, start: &Start, rows
             let lanes = lane..lane + width;
             let mut previous = L::load(simd, &previous_deltas[lanes.clone()]).cast_signed();
             let coefficient = L::load(simd, &coefficients[lanes.clone()]).cast_signed();
+            // Sixteen bits hold every coefficient in 32768ths except one itself, which needs no product.
+            let is_one = (fraction - coefficient) >> (L::WIDTH - 1);
+            let scaled = ((coefficient & !is_one) << (15 - FRACTION_BITS)).cast_unsigned();
             let mut votes = zero;
             for sample in 0..BLOCK {
                 let cell = &mut block[sample * LANES..][lanes.clone()];
-                // Splitting `previous` gives the exact product without double-width lanes.
-                let coarse = (previous >> FRACTION_BITS) * coefficient;
-                let fine = ((previous & fraction) * coefficient + half) >> FRACTION_BITS;
+                let (coarse, fine) =
+                    match rounded_high_product::<S, L>(simd, previous.cast_unsigned(), scaled) {
+                        Some(product) => (previous & is_one, product.cast_signed()),
+                        // Splitting `previous` gives the exact product without double-width lanes.
+                        None => (
+                            (previous >> FRACTION_BITS) * coefficient,
+                            ((previous & fraction) * coefficient + half) >> FRACTION_BITS,
+                        ),
+                    };
                 let (delta, error) = if DECODING {
                     let error = unzigzag::<S, L>(simd, L::load(simd, cell)).cast_signed();
                     (error + coarse + fine, error)

@@ -57,7 +57,17 @@ impl Scheme for Sprintz {
 
 impl PageReader for Sprintz {
     fn decode(&self, page: &[u8], out: &mut [u64], scratch: &mut Scratch) -> Result<()> {
-        page::decode(page, self.0, (0, out.len()), out, scratch)
+        page::decode(page, self.0, (0, out.len()), 0, out, scratch)
+    }
+
+    fn decode_short(
+        &self,
+        page: &[u8],
+        origin: u64,
+        out: &mut [u16],
+        scratch: &mut Scratch,
+    ) -> Result<bool> {
+        page::decode(page, self.0, (0, out.len()), origin, out, scratch).map(|()| true)
     }
 
     fn decode_through(
@@ -68,7 +78,7 @@ impl PageReader for Sprintz {
         out: &mut [u64],
         scratch: &mut Scratch,
     ) -> Result<bool> {
-        page::decode(page, self.0, (start, len), out, scratch).map(|()| true)
+        page::decode(page, self.0, (start, len), 0, out, scratch).map(|()| true)
     }
 }
 

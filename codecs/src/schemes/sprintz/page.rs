@@ -96,22 +96,24 @@ fn zigzag_all<S: Simd, L: Lane>(simd: S, errors: &mut [L], len: usize) {
     }
 }
 
-/// Decodes the codes from `from` of a page of `len`, as many as `out` holds.
-pub(super) fn decode(
+/// Decodes the codes from `from` of a page of `len`, as many as `out` holds, and adds `origin`.
+pub(super) fn decode<O: Lane>(
     page: &[u8],
     forecaster: Forecaster,
     (from, len): (usize, usize),
-    out: &mut [u64],
+    origin: u64,
+    out: &mut [O],
     scratch: &mut Scratch,
 ) -> Result<()> {
     let mut input = Cursor::new(page);
-    let (width, first, step) = (input.byte()?, input.varint()?, input.signed()? as u64);
+    let (width, first, step) =
+        (input.byte()?, input.varint()?.wrapping_add(origin), input.signed()? as u64);
     ensure(matches!(width, 0 | 16 | 32 | 64), "a Sprintz page has an impossible lane width")?;
     if width == 0 {
         dispatch!(scratch.simd, |_simd| {
             let mut line = first.wrapping_add(step.wrapping_mul(from as u64));
             for code in out.iter_mut() {
-                *code = line;
+                *code = O::truncate(line);
                 line = line.wrapping_add(step);
             }
         });
@@ -119,7 +121,7 @@ pub(super) fn decode(
     }
     let height = input.varint()?;
     let line = Line { floor: first.wrapping_sub(height), step, first_height: height };
-    with_lane!(width, |L| decode_errors::<L>(
+    with_lane!(width, |L| decode_errors::<L, O>(
         &mut input,
         line,
         forecaster,
@@ -137,12 +139,12 @@ struct Line {
     first_height: u64,
 }
 
-fn decode_errors<L: Lane>(
+fn decode_errors<L: Lane, O: Lane>(
     input: &mut Cursor,
     line: Line,
     forecaster: Forecaster,
     (from, len): (usize, usize),
-    out: &mut [u64],
+    out: &mut [O],
     scratch: &mut Scratch,
 ) -> Result<()> {
     // FIRE's lanes each run through the whole page.
@@ -159,7 +161,7 @@ fn decode_errors<L: Lane>(
     match start {
         Some(start) => {
             fire::to_deltas::<L>(&start, len, scratch);
-            dispatch!(scratch.simd, |simd| integrate::<_, L, false>(
+            dispatch!(scratch.simd, |simd| integrate::<_, L, O, false>(
                 simd,
                 scratch.lanes.get(),
                 line,
@@ -168,7 +170,7 @@ fn decode_errors<L: Lane>(
             ));
         }
         None => {
-            dispatch!(scratch.simd, |simd| integrate::<_, L, true>(
+            dispatch!(scratch.simd, |simd| integrate::<_, L, O, true>(
                 simd,
                 scratch.lanes.get(),
                 line,
@@ -182,12 +184,12 @@ fn decode_errors<L: Lane>(
 
 /// Sums `deltas` into heights and adds the line, for the codes from `from`.
 #[inline(always)]
-fn integrate<S: Simd, L: Lane, const ZIGZAGGED: bool>(
+fn integrate<S: Simd, L: Lane, O: Lane, const ZIGZAGGED: bool>(
     simd: S,
     deltas: &mut [L],
     line: Line,
     from: usize,
-    out: &mut [u64],
+    out: &mut [O],
 ) {
     let width = L::Vector::<S>::LEN;
     let zero = L::truncate(0);
@@ -222,9 +224,10 @@ fn integrate<S: Simd, L: Lane, const ZIGZAGGED: bool>(
         (sums + carry).store_slice(deltas);
         carry += sums[width - 1];
     }
-    let mut floor = line.floor.wrapping_add(line.step.wrapping_mul(from as u64));
+    let mut floor = O::truncate(line.floor.wrapping_add(line.step.wrapping_mul(from as u64)));
+    let add = |value: O, more: u64| O::truncate(value.widen().wrapping_add(more));
     for (code, height) in out.iter_mut().zip(&deltas[from % width..]) {
-        *code = floor.wrapping_add(height.widen());
-        floor = floor.wrapping_add(line.step);
+        *code = add(floor, height.widen());
+        floor = add(floor, line.step);
     }
 }

@@ -7,44 +7,55 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use crate::pack::bits::{BitWriter, bit_width, read_bits};
-use crate::{Error, PAGE_LEN, Result};
+use fearless_simd::Simd;
+
+use crate::pack::bits::{BitWriter, bit_width, read_bits, read_word};
+use crate::simd::{dispatch, low_field};
+use crate::{PAGE_LEN, SimdPath};
 
 /// Part of the format. The look-ups of so many lanes overlap enough to hide their latency.
 const LANES: usize = 8;
 const MOST_ROWS: usize = PAGE_LEN / LANES;
+
+/// A full page has a residual for each code but the first.
+const USUAL_ROWS: usize = (PAGE_LEN - 1) / LANES;
 
 /// The bits of this many steps fit one unaligned load.
 const STEPS_PER_LOAD: usize = 4;
 pub(super) const MOST_TABLE_BITS: u32 = 12;
 pub(super) const MOST_SLOTS: usize = 1 << 15;
 
+/// The bits of a page's symbols can be counted in a `u16`, and so many bytes need no bounds check.
+pub(super) const REACH: usize = (1 << 16) / 8 + 8;
+const _: () = assert!(PAGE_LEN * (MOST_TABLE_BITS as usize + 1) < 1 << 16);
+
 /// Tables are padded to this or to the most, so that a mask stands in for a bounds check.
 const FEW_SLOTS: usize = 1 << 12;
 
-/// The symbol in each slot of a table, with each symbol's slots spaced as evenly as may be.
-fn spread(shares: &[u16], table_bits: u32) -> Vec<u8> {
-    let len = 1usize << table_bits;
-    let visit = |visit: &mut dyn FnMut(u8, u16, u32)| {
-        for (symbol, &share) in (0..=u8::MAX).zip(shares).filter(|entry| *entry.1 > 0) {
-            visit(symbol, share, (1 << (table_bits + 16)) / u32::from(share));
-        }
+/// Deals out the slots of a table, with each symbol's spaced as evenly as may be. `deal` gets the
+/// slot, its symbol, and how many of that symbol's slots lie before it.
+#[inline(always)]
+fn spread(shares: &[u16], table_bits: u32, mut deal: impl FnMut(usize, u8, u32)) {
+    const MOST: usize = 1 << MOST_TABLE_BITS;
+    let used = (0..=u8::MAX).zip(shares).filter(|entry| *entry.1 > 0);
+    let ideal_places = |share: u16| {
+        let gap = (1 << (table_bits + 16)) / u32::from(share);
+        (0..u32::from(share)).map(move |nth| ((nth * gap + gap / 2) >> 16) as usize % MOST)
     };
     // A counting sort of the ideal places.
-    let mut starts = vec![0u16; len];
-    visit(&mut |_, share, gap| {
-        (0..u32::from(share)).for_each(|nth| starts[((nth * gap + gap / 2) >> 16) as usize] += 1)
-    });
-    starts.iter_mut().fold(0, |total, start| total + core::mem::replace(start, total));
-    let mut symbols = vec![0; len];
-    visit(&mut |symbol, share, gap| {
-        for nth in 0..u32::from(share) {
-            let start = &mut starts[((nth * gap + gap / 2) >> 16) as usize];
-            symbols[usize::from(*start)] = symbol;
-            *start += 1;
+    let mut starts = [0u16; MOST];
+    for (_, &share) in used.clone() {
+        ideal_places(share).for_each(|place| starts[place] += 1);
+    }
+    starts[..1 << table_bits]
+        .iter_mut()
+        .fold(0, |total, start| total + core::mem::replace(start, total));
+    for (symbol, &share) in used {
+        for (place, nth) in ideal_places(share).zip(0..) {
+            deal(starts[place].into(), symbol, nth);
+            starts[place] += 1;
         }
-    });
-    symbols
+    }
 }
 
 /// One table, for writing.
@@ -59,11 +70,11 @@ impl Encoding {
         let starts =
             shares.iter().scan(0, |total, share| Some(core::mem::replace(total, *total + share)));
         let symbols: Vec<(u16, u16)> = shares.iter().copied().zip(starts).collect();
-        let (mut slots, mut free) = (vec![0; 1 << table_bits], symbols.clone());
-        for (symbol, slot) in spread(shares, table_bits).into_iter().zip(1 << table_bits..) {
-            slots[usize::from(free[usize::from(symbol)].1)] = slot;
-            free[usize::from(symbol)].1 += 1;
-        }
+        let mut slots = vec![0; 1 << table_bits];
+        spread(shares, table_bits, |slot, symbol, nth| {
+            let start = usize::from(symbols[usize::from(symbol)].1);
+            slots[start + nth as usize] = (slot + (1 << table_bits)) as u16;
+        });
         Self { symbols, slots }
     }
 }
@@ -108,12 +119,16 @@ pub(super) fn encode(symbols: &[u8], contexts: &[u8], tables: &[&Encoding], out:
     bits.finish();
 }
 
-#[derive(Clone, Copy, Default)]
-struct Slot {
-    /// The next state is this plus `width` bits.
-    base: u16,
-    width: u8,
-    symbol: u8,
+/// From its lowest byte up: a width, a symbol, and in two bytes a base. The next state is the base
+/// plus so many bits. Shifts look only at the low bits of a count, so the width needs no unpacking.
+type Slot = u32;
+
+/// The low half of a [`Slot`], which is stored without being taken apart.
+pub(super) type Found = u16;
+
+#[inline(always)]
+pub(super) fn symbol_of(found: Found) -> usize {
+    usize::from(found >> 8)
 }
 
 /// All the tables, for reading.
@@ -129,72 +144,90 @@ impl Decoding {
         table_bits: u32,
     ) -> Self {
         let len = tables.len() << table_bits;
-        let mut slots =
-            vec![Slot::default(); if len <= FEW_SLOTS { FEW_SLOTS } else { MOST_SLOTS }];
+        let mut slots = vec![0; if len <= FEW_SLOTS { FEW_SLOTS } else { MOST_SLOTS }];
         for ((shares, next), slots) in tables.zip(slots.chunks_mut(1 << table_bits)) {
-            let mut counters = [0u16; 256];
-            counters[..shares.len()].copy_from_slice(shares);
-            for (slot, symbol) in slots.iter_mut().zip(spread(shares, table_bits)) {
-                let counter = counters[usize::from(symbol)];
-                counters[usize::from(symbol)] += 1;
+            spread(shares, table_bits, |slot, symbol, nth| {
+                let counter = u32::from(shares[usize::from(symbol)]) + nth;
                 let width = table_bits - (counter | 1).ilog2();
-                let table = u16::from(next[usize::from(symbol)]) << table_bits;
+                let table = u32::from(next[usize::from(symbol)]) << table_bits;
                 let base = table + (counter << width) - (1 << table_bits);
-                *slot = Slot { base, width: width as u8, symbol };
-            }
+                slots[slot] = base << 16 | u32::from(symbol) << 8 | width;
+            });
         }
         Self { slots, state_bits: bit_width(len as u64 - 1) }
     }
 
     /// Reads `len` symbols into the front of `out`, and returns the bytes that they took.
-    #[inline(always)]
-    pub fn decode(&self, bytes: &[u8], len: usize, out: &mut [u8; PAGE_LEN]) -> Result<usize> {
-        let bits = match (self.slots.first_chunk(), self.slots.first_chunk()) {
-            (Some(slots), _) => walk::<MOST_SLOTS>(slots, self.state_bits, bytes, len, out),
-            (_, Some(slots)) => walk::<FEW_SLOTS>(slots, self.state_bits, bytes, len, out),
-            _ => None,
+    pub fn decode(
+        &self,
+        bytes: &[u8; REACH],
+        len: usize,
+        out: &mut [Found; PAGE_LEN],
+        simd: SimdPath,
+    ) -> usize {
+        let (state_bits, simd) = (self.state_bits, simd.without_gathers());
+        macro_rules! walk {
+            ($slots:expr) => {
+                match len / LANES {
+                    USUAL_ROWS => dispatch!(simd, |simd| walk::<_, _, USUAL_ROWS>(
+                        simd, $slots, state_bits, bytes, len, out
+                    )),
+                    _ => dispatch!(simd, |simd| walk::<_, _, MOST_ROWS>(
+                        simd, $slots, state_bits, bytes, len, out
+                    )),
+                }
+            };
+        }
+        let bits = match self.slots.first_chunk::<MOST_SLOTS>() {
+            Some(slots) => walk!(slots),
+            None => walk!(&self.slots.as_chunks::<FEW_SLOTS>().0[0]),
         };
-        bits.map(|bits| bits.div_ceil(8)).ok_or(Error::Truncated)
+        bits.div_ceil(8)
     }
 }
 
-/// Returns the bits read, unless `bytes` ran out.
+/// Returns the bits read. The lanes are first written `ROOM` apart, a constant, because there is no
+/// register left for a variable.
 #[inline(always)]
-fn walk<const SLOTS: usize>(
+fn walk<S: Simd, const SLOTS: usize, const ROOM: usize>(
+    simd: S,
     slots: &[Slot; SLOTS],
     state_bits: u32,
-    bytes: &[u8],
+    bytes: &[u8; REACH],
     len: usize,
-    out: &mut [u8; PAGE_LEN],
-) -> Option<usize> {
-    let rows = (len / LANES).min(MOST_ROWS);
-    let mut states: [u32; LANES] = core::array::from_fn(|lane| {
-        read_bits(bytes, lane * state_bits as usize, state_bits) as u32
+    out: &mut [Found; PAGE_LEN],
+) -> usize {
+    let rows = (len / LANES).min(ROOM);
+    let mut states: [usize; LANES] = core::array::from_fn(|lane| {
+        read_bits(bytes, lane * state_bits as usize, state_bits) as usize
     });
-    let mut position = LANES * state_bits as usize;
+    let mut position = LANES as u16 * state_bits as u16;
     for row in 0..rows {
         for first in [0, STEPS_PER_LOAD] {
-            let window = bytes.get(position / 8..position / 8 + 8)?.first_chunk()?;
-            let mut word = u64::from_le_bytes(*window) >> (position % 8);
+            let mut word = read_word(bytes, usize::from(position / 8)) >> (position % 8);
+            let mut widths: Slot = 0;
             for lane in first..first + STEPS_PER_LOAD {
-                let slot = &slots[states[lane] as usize % SLOTS];
-                out[lane * MOST_ROWS + row] = slot.symbol;
-                let width = u32::from(slot.width);
-                states[lane] = u32::from(slot.base) + (word as u32 & !u32::MAX.wrapping_shl(width));
-                word = word.wrapping_shr(width);
-                position += width as usize;
+                let slot = slots[states[lane] % SLOTS];
+                out[lane * ROOM + row] = slot as Found;
+                widths = widths.wrapping_add(slot);
+                let field = low_field(simd, word as u32, slot);
+                word = word.wrapping_shr(slot);
+                states[lane] = (slot >> 16).wrapping_add(field) as usize;
             }
+            position = position.wrapping_add(widths as u16 & 0xff);
         }
     }
-    for lane in 1..LANES {
-        out.copy_within(lane * MOST_ROWS..lane * MOST_ROWS + rows, lane * rows);
+    let mut position = usize::from(position);
+    if rows < ROOM {
+        (1..LANES).for_each(|lane| out.copy_within(lane * ROOM..lane * ROOM + rows, lane * rows));
     }
-    let mut state = states[LANES - 1] as usize;
-    for symbol in &mut out[rows * LANES..len] {
+    let mut state = states[LANES - 1];
+    for found in &mut out[rows * LANES..len] {
         let slot = slots[state % SLOTS];
-        *symbol = slot.symbol;
-        state = usize::from(slot.base) + read_bits(bytes, position, slot.width.into()) as usize;
-        position += usize::from(slot.width);
+        let width = slot & 0xff;
+        *found = slot as Found;
+        state = (slot >> 16) as usize + read_bits(bytes, position, width) as usize;
+        position += width as usize;
     }
-    Some(position)
+    position
 }

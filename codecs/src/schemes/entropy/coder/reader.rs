@@ -3,14 +3,15 @@
 use alloc::vec::Vec;
 
 use super::alphabet::MOST_SYMBOLS;
-use super::ans::Decoding;
+use super::ans::{Decoding, Found, REACH, symbol_of};
 #[cfg(target_arch = "x86_64")]
 use super::avx512;
 use super::model::Model;
 use crate::base::wire::Cursor;
+use crate::base::workspace::PageBuffer;
 use crate::pack::bits::{low_bits, read_bits, read_word};
 use crate::simd::dispatch;
-use crate::{PAGE_LEN, Result, SimdPath};
+use crate::{Result, SimdPath};
 
 /// The bits that an unaligned 64-bit load is sure to hold.
 const WINDOW: usize = 56;
@@ -24,8 +25,9 @@ pub(crate) struct Reader {
     leasts: [u64; MOST_SYMBOLS],
     widths: [u8; MOST_SYMBOLS],
     masks: [u64; MOST_SYMBOLS],
+    has_plain_bits: bool,
     #[cfg(target_arch = "x86_64")]
-    planes: avx512::Planes,
+    words: avx512::Words,
 }
 
 /// The position in the plain bits, and the sum of the residuals so far.
@@ -44,8 +46,9 @@ impl Reader {
             leasts: [0; _],
             widths: [0; _],
             masks: [0; _],
+            has_plain_bits: bins.iter().any(|bin| bin.width > 0),
             #[cfg(target_arch = "x86_64")]
-            planes: avx512::Planes::new(&bins, model.alphabet.centre),
+            words: avx512::Words::new(&bins, model.alphabet.centre),
         };
         for (symbol, bin) in bins.iter().enumerate() {
             reader.leasts[symbol] = bin.least.wrapping_add(model.alphabet.centre) as u64;
@@ -61,71 +64,77 @@ impl Reader {
         input: &mut Cursor,
         start: Option<u64>,
         out: &mut [u64],
-        padded: &mut Vec<u8>,
+        (symbols, padded): (&mut PageBuffer, &mut Vec<u8>),
         simd: SimdPath,
     ) -> Result<()> {
-        // With room behind the last bits, no load needs a slow path.
-        padded.clear();
-        padded.extend_from_slice(input.rest());
-        padded.extend_from_slice(&[0; 64]);
-        let mut symbols = [0; PAGE_LEN];
-        let taken = dispatch!(simd, |_simd| self.tables.decode(padded, out.len(), &mut symbols))?;
+        // With room behind the last bits, no load needs a slow path. A page that reads on is refused.
+        let rest = input.rest();
+        padded.resize(padded.len().max(REACH).max(rest.len() + 128), 0);
+        padded[..rest.len()].copy_from_slice(rest);
+        let taken = self.tables.decode(&padded.as_chunks().0[0], out.len(), symbols.page(), simd);
         input.take(taken)?;
-        let (symbols, bytes) = (&symbols[..out.len()], &padded[taken..]);
-        let bits = match start {
-            Some(start) => self.expand::<true>(symbols, bytes, start, out, simd),
-            None => self.expand::<false>(symbols, bytes, 0, out, simd),
+        let (symbols, bytes) = (&symbols.get()[..out.len()], &padded[taken..]);
+        let (bits, _) = match start {
+            Some(start) => self.expand::<true>(symbols, bytes, (0, start), out, simd),
+            None => self.expand::<false>(symbols, bytes, (0, 0), out, simd),
         };
         input.take(bits.div_ceil(8)).map(drop)
     }
 
-    /// Returns the plain bits that it read.
     fn expand<const SUMS: bool>(
         &self,
-        symbols: &[u8],
+        symbols: &[Found],
         bytes: &[u8],
-        start: u64,
+        mut place: Place,
         out: &mut [u64],
         simd: SimdPath,
-    ) -> usize {
-        let mut place = (0, start);
-        #[cfg(target_arch = "x86_64")]
-        if let crate::simd::Backend::Avx512(token) = simd.0 {
-            let mut done = 0;
-            while done < symbols.len() {
-                let rest = &mut out[done..];
-                done += avx512::expand::<SUMS>(
-                    token,
-                    &self.planes,
-                    &symbols[done..],
-                    bytes,
-                    &mut place,
-                    rest,
-                );
-                let group = done..symbols.len().min(done + avx512::GROUP);
-                done = group.end;
-                let (symbols, out) = (&symbols[group.clone()], &mut out[group]);
+    ) -> Place {
+        let mut done = 0;
+        while done < symbols.len() {
+            let end = match simd.0 {
+                #[cfg(target_arch = "x86_64")]
+                crate::simd::Backend::Avx512(token) => {
+                    done += self.words.expand::<SUMS>(
+                        token,
+                        &symbols[done..],
+                        bytes,
+                        &mut place,
+                        &mut out[done..],
+                    );
+                    symbols.len().min(done + avx512::GROUP)
+                }
+                _ => symbols.len(),
+            };
+            let (symbols, out) = (&symbols[done..end], &mut out[done..end]);
+            if !symbols.is_empty() {
                 place = dispatch!(simd, |_simd| self
                     .expand_by_loads::<SUMS>(symbols, bytes, place, out));
             }
-            return place.0;
+            done = end;
         }
-        place = dispatch!(simd, |_simd| self.expand_by_loads::<SUMS>(symbols, bytes, place, out));
-        place.0
+        place
     }
 
     #[inline(always)]
     fn expand_by_loads<const SUMS: bool>(
         &self,
-        symbols: &[u8],
+        symbols: &[Found],
         bytes: &[u8],
         mut place: Place,
         out: &mut [u64],
     ) -> Place {
+        if !self.has_plain_bits {
+            for (slot, &symbol) in out.iter_mut().zip(symbols) {
+                let residual = self.leasts[symbol_of(symbol)];
+                place.1 = if SUMS { place.1.wrapping_add(residual) } else { residual };
+                *slot = place.1;
+            }
+            return place;
+        }
         let ((groups, last_symbols), (outs, last_out)) =
             (symbols.as_chunks::<PER_LOAD>(), out.as_chunks_mut::<PER_LOAD>());
         for (out, symbols) in outs.iter_mut().zip(groups) {
-            let widths = symbols.map(|symbol| usize::from(self.widths[usize::from(symbol)]));
+            let widths = symbols.map(|symbol| usize::from(self.widths[symbol_of(symbol)]));
             let total: usize = widths.iter().sum();
             if total > WINDOW {
                 place = self.expand_singly::<SUMS>(symbols, bytes, place, out);
@@ -133,7 +142,7 @@ impl Reader {
             }
             let (mut word, mut sum) = (read_word(bytes, place.0 / 8) >> (place.0 % 8), place.1);
             for index in 0..PER_LOAD {
-                let symbol = usize::from(symbols[index]);
+                let symbol = symbol_of(symbols[index]);
                 let residual = self.leasts[symbol].wrapping_add(word & self.masks[symbol]);
                 word = word.wrapping_shr(widths[index] as u32);
                 sum = if SUMS { sum.wrapping_add(residual) } else { residual };
@@ -147,15 +156,15 @@ impl Reader {
     #[inline(always)]
     fn expand_singly<const SUMS: bool>(
         &self,
-        symbols: &[u8],
+        symbols: &[Found],
         bytes: &[u8],
         (mut position, mut sum): Place,
         out: &mut [u64],
     ) -> Place {
         for (slot, &symbol) in out.iter_mut().zip(symbols) {
-            let width = self.widths[usize::from(symbol)];
+            let width = self.widths[symbol_of(symbol)];
             let plain = read_bits(bytes, position, width.into());
-            let residual = self.leasts[usize::from(symbol)].wrapping_add(plain);
+            let residual = self.leasts[symbol_of(symbol)].wrapping_add(plain);
             sum = if SUMS { sum.wrapping_add(residual) } else { residual };
             *slot = sum;
             position += usize::from(width);

@@ -143,7 +143,13 @@ impl Predictor {
             Self::Slope | Self::Bend => Some(0),
             _ => None,
         };
-        reader.read(input, sum_from, &mut out[1..], &mut scratch.padded, simd)?;
+        reader.read(
+            input,
+            sum_from,
+            &mut out[1..],
+            (&mut scratch.lanes, &mut scratch.padded),
+            simd,
+        )?;
         dispatch!(simd, |simd| {
             match self {
                 Self::Slope => accumulate(out),
@@ -158,7 +164,7 @@ impl Predictor {
                     }
                 }
                 Self::Linear(linear) => linear.to_codes(simd, start, &mut out[1..]),
-                Self::Recent => recent::to_codes(start, &mut out[1..]),
+                Self::Recent => recent::to_codes(simd, start, &mut out[1..]),
                 _ => {}
             }
             if divisor > 1 {

@@ -3,6 +3,11 @@
 //! The last [`KEPT`] distinct codes are kept, latest first. A residual below that number picks one.
 //! Any other is a delta, with the positive ones moved up to make room.
 
+use core::hint::select_unpredictable;
+
+use fearless_simd::prelude::*;
+use fearless_simd::{u8x16, u32x4};
+
 const KEPT: usize = 16;
 
 /// Codes up to this leave that room.
@@ -32,17 +37,56 @@ pub(super) fn to_residuals(codes: &[u64], residuals: &mut [i64]) {
     }
 }
 
-/// Codes stay in their slots, and only the order of the slots moves: four bits each, in one word.
+/// For each place, the shuffle that brings it to the front. A new code takes the last place's slot.
+static FORWARD: [[u8; KEPT]; 256] = {
+    let mut shuffles = [[0; KEPT]; 256];
+    let mut cell = 0;
+    while cell < (KEPT + 1) * KEPT {
+        let (place, index) = (cell / KEPT, cell % KEPT);
+        shuffles[place][index] = match index {
+            0 if place == KEPT => KEPT - 1,
+            0 => place,
+            _ if index <= place => index - 1,
+            _ => index,
+        } as u8;
+        cell += 1;
+    }
+    shuffles
+};
+
+/// Codes stay in their slots, and only the order of the slots moves.
+///
+/// Working out the order first, for many codes, leaves each loop short and its addresses known early.
 #[inline(always)]
-pub(super) fn to_codes(first: u64, residuals: &mut [u64]) {
-    let (mut slots, mut order, mut last) = ([first; KEPT], 0xfedc_ba98_7654_3210u64, first);
-    for code in residuals {
-        let shift = 4 * (*code).min(KEPT as u64 - 1);
-        let (slot, newer) = (order >> shift & 15, (1 << shift) - 1);
-        order = order & (!newer << 4) | (order & newer) << 4 | slot;
-        let delta = if (*code as i64) < 0 { *code } else { code.wrapping_sub(KEPT as u64 - 1) };
-        let (picked, moved) = (slots[slot as usize], last.wrapping_add(delta));
-        last = core::hint::select_unpredictable(*code < KEPT as u64, picked, moved);
-        (*code, slots[slot as usize]) = (last, last);
+pub(super) fn to_codes<S: Simd>(simd: S, first: u64, residuals: &mut [u64]) {
+    const BATCH: usize = 128;
+    const SPARE: u8 = KEPT as u8;
+    let (mut slots, mut last) = ([first; 256], first);
+    let mut order = u8x16::load_array(simd, FORWARD[0]);
+    let (mut places, mut fronts, mut targets) = ([0u8; BATCH], [0u32; BATCH], [0u8; BATCH]);
+    for codes in residuals.chunks_mut(BATCH) {
+        for (code, place) in codes.iter_mut().zip(&mut places) {
+            *place = (*code).min(KEPT as u64) as u8;
+            *code = code.wrapping_sub(if (*code as i64) < 0 { 0 } else { KEPT as u64 - 1 });
+        }
+        for (front, &place) in fronts.iter_mut().zip(&places) {
+            order = order.swizzle_dyn_within_blocks(u8x16::load_array_ref(
+                simd,
+                &FORWARD[usize::from(place)],
+            ));
+            *front = order.bitcast::<u32x4<S>>()[0];
+        }
+        // A pick changes no slot. It writes to a spare one, so that no later pick waits for it.
+        for ((target, &front), &place) in targets.iter_mut().zip(&fronts).zip(&places) {
+            *target = if place < SPARE { SPARE } else { front as u8 };
+        }
+        for ((code, &front), &target) in codes.iter_mut().zip(&fronts).zip(&targets) {
+            last = select_unpredictable(
+                target == SPARE,
+                slots[usize::from(front as u8)],
+                last.wrapping_add(*code),
+            );
+            (*code, slots[usize::from(target)]) = (last, last);
+        }
     }
 }

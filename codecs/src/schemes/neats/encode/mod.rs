@@ -3,6 +3,7 @@
 mod corridor;
 mod cover;
 mod fit;
+mod halving;
 mod hull;
 mod partition;
 mod settle;
@@ -23,6 +24,7 @@ use crate::{PAGE_LEN, SimdPath};
 use corridor::Corridor;
 use cover::{Cover, Coverer, Pair};
 use fit::Fitter;
+pub(super) use halving::by_halving;
 use partition::{Edge, shortest_path};
 
 /// What a typical page spends on a fragment's start, offset, kind and width.
@@ -68,7 +70,8 @@ impl Planner<'_> {
                 None => uses.push((edge.pair, edge.rows.len())),
             }
         }
-        uses.sort_by_key(|used| Reverse(used.1));
+        // Other kinds take twice as long to read and to bound.
+        uses.sort_by_key(|used| Reverse(used.1 << u32::from(used.0.kind.is_polynomial())));
         let (constant, curved): (Vec<Pair>, Vec<Pair>) =
             uses.iter().map(|used| used.0).partition(|pair| pair.kind == Kind::Constant);
         constant

@@ -2,9 +2,13 @@
 //! a byte. A page has few fragments, so counting through the high bits needs no select index.
 
 use alloc::vec::Vec;
+use core::hint::select_unpredictable;
+
+use fearless_simd::Simd;
 
 use crate::base::wire::Cursor;
-use crate::pack::bits::{BitWriter, bit_width, low_bits, read_word, select_in_word};
+use crate::pack::bits::{BitWriter, bit_width, low_bits, read_word};
+use crate::simd::select_in_word;
 use crate::{Error, Result};
 
 const TOO_FEW_BITS: Error = Error::Damaged("a NeaTS index has too few high bits");
@@ -72,22 +76,28 @@ impl<'a> Ascending<'a> {
 
     /// The position of the high bit, flipped by `flip`, that has `rank` set bits before it.
     #[inline(always)]
-    fn select(&self, mut rank: usize, flip: u64) -> Result<usize> {
-        let mut offset = 0;
-        while offset < self.high_bytes {
-            let word = read_word(self.bytes, offset) ^ flip;
-            match rank.checked_sub(word.count_ones() as usize) {
-                Some(rest) => rank = rest,
-                None => return Ok(8 * offset + select_in_word(word, rank as u32)),
+    fn select<S: Simd>(&self, simd: S, mut rank: usize, flip: u64) -> Result<usize> {
+        // Which word holds it cannot be predicted, so a few are counted with no branch between them.
+        const WORDS: usize = 4;
+        for offset in (0..self.high_bytes).step_by(8 * WORDS) {
+            let (mut found, mut total) = ((0, 0, 0), 0);
+            for offset in (offset..offset + 8 * WORDS).step_by(8) {
+                let word = read_word(self.bytes, offset) ^ flip;
+                found = select_unpredictable(total <= rank, (offset, word, total), found);
+                total += word.count_ones() as usize;
             }
-            offset += 8;
+            if rank < total {
+                let (offset, word, before) = found;
+                return Ok(8 * offset + select_in_word(simd, word, (rank - before) as u32));
+            }
+            rank -= total;
         }
         Err(TOO_FEW_BITS)
     }
 
     #[inline(always)]
-    pub fn get(&self, index: usize) -> Result<usize> {
-        Ok(self.value(Entry { index, bit: self.select(index, 0)? }))
+    pub fn get<S: Simd>(&self, simd: S, index: usize) -> Result<usize> {
+        Ok(self.value(Entry { index, bit: self.select(simd, index, 0)? }))
     }
 
     #[inline(always)]
@@ -108,11 +118,18 @@ impl<'a> Ascending<'a> {
 
     /// The last entry whose value is at most `bound`.
     #[inline(always)]
-    pub fn predecessor(&self, bound: usize) -> Result<Entry> {
+    pub fn predecessor<S: Simd>(&self, simd: S, bound: usize) -> Result<Entry> {
         // Zero number `z` closes the bucket of the values whose high part is `z`.
         let high = bound >> self.low;
-        let mut end = self.select(high, u64::MAX)?;
+        let mut end = self.select(simd, high, u64::MAX)?;
         let mut count = end - high;
+        // Often the bucket's last value is too great, and a branch on that would be mispredicted.
+        if count > 0 {
+            let is_in_bucket = read_word(self.bytes, (end - 1) / 8) >> ((end - 1) % 8) & 1 == 1;
+            let is_late =
+                usize::from(is_in_bucket & (self.low_part(count - 1) > bound - (high << self.low)));
+            (end, count) = (end - is_late, count - is_late);
+        }
         while end > 0 && count > 0 {
             let from = end.saturating_sub(56) / 8;
             let word = read_word(self.bytes, from) & low_bits((end - 8 * from) as u32);

@@ -79,11 +79,17 @@ impl Fragment {
 
     #[inline(always)]
     pub fn predictor<S: Simd>(&self, simd: S, frame: Frame) -> Predictor {
+        self.following(self.function.trend(simd, self.rows.len()), frame)
+    }
+
+    /// `trend` is its function's.
+    #[inline(always)]
+    pub(super) fn following(&self, trend: Trend, frame: Frame) -> Predictor {
         let coarseness = coarseness(self.width);
         let steps =
             self.level.wrapping_sub(band(self.width)).wrapping_sub(Trend::BIAS >> PHASE_BITS);
         Predictor {
-            trend: self.function.trend(simd, self.rows.len()),
+            trend,
             phase: self.phase,
             coarseness,
             offset: frame.least.wrapping_add(steps << coarseness),
@@ -119,11 +125,6 @@ pub(in crate::schemes::neats) struct Predictor {
 }
 
 impl Predictor {
-    #[inline(always)]
-    pub fn as_quadratic(self) -> Self {
-        Self { trend: self.trend.as_quadratic(), ..self }
-    }
-
     /// At rows counted from the fragment's first.
     #[inline(always)]
     pub fn at<S: Simd>(&self, x: f64x8<S>) -> u64x8<S> {

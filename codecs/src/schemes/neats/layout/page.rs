@@ -110,12 +110,12 @@ impl<'a> Page<'a> {
 
     /// The start of the fragment that holds `row`.
     #[inline(always)]
-    pub fn find(&self, row: usize) -> Result<Place> {
+    pub fn find<S: Simd>(&self, simd: S, row: usize) -> Result<Place> {
         if row == 0 {
             return Ok(Place { entry: Entry::ZERO, row, bit: 0 });
         }
-        let entry = self.starts.predecessor(row)?;
-        let bit = self.offsets.get(entry.index)? % MOST_BITS;
+        let entry = self.starts.predecessor(simd, row)?;
+        let bit = self.offsets.get(simd, entry.index)? % MOST_BITS;
         Ok(Place { entry, row: self.starts.value(entry), bit })
     }
 
@@ -132,13 +132,13 @@ impl<'a> Page<'a> {
 
     #[inline(always)]
     pub fn get<S: Simd>(&self, simd: S, row: usize) -> Result<u64> {
-        Ok(self.next(&mut self.find(row)?, row)?.get(simd, row))
+        Ok(self.next(&mut self.find(simd, row)?, row)?.get(simd, row))
     }
 
     /// Decodes `out.len()` rows from `start`.
     #[inline(always)]
     pub fn decode<S: Simd>(&self, simd: S, start: usize, out: &mut [u64]) -> Result<()> {
-        let (mut place, mut row, end) = (self.find(start)?, start, start + out.len());
+        let (mut place, mut row, end) = (self.find(simd, start)?, start, start + out.len());
         while row < end {
             let stored = self.next(&mut place, row)?;
             stored.decode(simd, row..place.row.min(end), &mut out[row - start..]);
