@@ -1,6 +1,8 @@
 //! NeaTS on the paper's series: size against the authors' program, speed beside pco and zstd in
-//! blocks of 1,000 values, and NeaTS-L against optimal linear pieces.
+//! blocks of 1,000 values, filters beside the default level, and NeaTS-L against optimal linear pieces.
 
+#[path = "neats/filters.rs"]
+mod filters;
 #[path = "neats/lossless.rs"]
 mod lossless;
 #[path = "neats/lossy.rs"]
@@ -27,6 +29,7 @@ struct Series {
 pub fn run(data: &Data) -> Outcome {
     let series = load(data)?;
     lossless::run(&series)?;
+    filters::run(&series)?;
     lossy::run(&series)
 }
 

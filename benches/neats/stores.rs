@@ -2,7 +2,7 @@
 
 use pco::ChunkConfig;
 use pco::standalone::{simple_compress, simple_decompress_into};
-use timepack_codecs::internal::Mask;
+use timepack_codecs::internal::{KeySet, Mask};
 use timepack_codecs::{
     CHUNK_LEN, Codec, Decoder, EncodeOptions, Encoded, PAGE_LEN, Workspace, encode,
 };
@@ -95,6 +95,25 @@ impl Chunks {
         Self::new(values, |chunk, page_lens, workspace| {
             encode(chunk, page_lens, options, workspace)
         })
+    }
+
+    /// How many values have a key of at least `least`. As in a scan, statistics settle what they can.
+    pub fn count_from(&mut self, least: u64) -> Outcome<usize> {
+        let (keys, mut count) = (KeySet::new([(least, u64::MAX)]), 0);
+        let mut lens = (0..self.len).step_by(PAGE_LEN).map(|row| unit_len(row, PAGE_LEN, self.len));
+        for (encoded, decoder) in &self.chunks {
+            let mut filter = None;
+            for ((page, stats), len) in encoded.pages.iter().zip(&encoded.stats).zip(&mut lens) {
+                count += match stats.bounds.and_then(|(low, high)| keys.covers(low, high)) {
+                    Some(all) => len * usize::from(all),
+                    None => {
+                        let filter = filter.get_or_insert_with(|| decoder.filter(&keys));
+                        decoder.select(page, len, filter, &mut self.workspace)?.count()
+                    }
+                };
+            }
+        }
+        Ok(count)
     }
 }
 
