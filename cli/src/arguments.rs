@@ -87,7 +87,7 @@ pub struct Pack {
     /// The time column [default: the first timestamp column]
     #[arg(long, value_name = "COLUMN")]
     time: Option<String>,
-    /// Sort by these columns and then by time; `auto` finds them. Without it, rows keep their order
+    /// Sort by these columns and then by time; `auto` finds them. Line protocol sorts by its tags
     #[arg(long, value_name = "COLUMN,...", value_delimiter = ',')]
     pub series: Vec<String>,
     /// Write into COLUMN=VALUE folders under OUT

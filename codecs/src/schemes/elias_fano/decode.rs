@@ -28,16 +28,10 @@ impl Partition<'_> {
             if found >= out.len() {
                 break;
             }
-            let bytes = self.window(offset, 0).to_le_bytes();
-            let room = &mut ones[found..found + 64];
-            let (mut count, mut first) = (0, offset as u16 as u64 * EVERY_FIELD);
-            for &byte in &bytes[..WINDOW / 8] {
-                let places = ONES_IN_BYTE[usize::from(byte)].map(|half| half.wrapping_add(first));
-                room[count..count + 8].copy_from_slice(bytemuck::cast_slice(&places));
-                count += byte.count_ones() as usize;
-                first = first.wrapping_add(8 * EVERY_FIELD);
-            }
-            found += count;
+            let room = &mut ones[found..].as_chunks_mut().0[0];
+            let window = self.window(offset, 0);
+            place_ones(simd, window, offset as u16, room);
+            found += window.count_ones() as usize;
         }
         if found < out.len() {
             return Err(TOO_FEW_BITS);
@@ -83,6 +77,38 @@ impl Partition<'_> {
         8 * blocks.len()
     }
 }
+
+/// Writes the position of each set bit of `window`, counted from `first`, to the front of `room`.
+#[inline(always)]
+fn place_ones<S: Simd>(simd: S, window: u64, first: u16, room: &mut [u16; 64]) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx512) = simd.level().as_avx512() {
+        return compress_places(avx512, window, first, room);
+    }
+    let _ = simd;
+    let (mut count, mut first) = (0, u64::from(first) * EVERY_FIELD);
+    for &byte in &window.to_le_bytes()[..WINDOW / 8] {
+        let places = ONES_IN_BYTE[usize::from(byte)].map(|half| half.wrapping_add(first));
+        room[count..count + 8].copy_from_slice(bytemuck::cast_slice(&places));
+        count += byte.count_ones() as usize;
+        first = first.wrapping_add(8 * EVERY_FIELD);
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+fearless_simd::kernel!(
+    #[inline]
+    fn compress_places(simd: Avx512, window: u64, first: u16, room: &mut [u16; 64]) {
+        use core::arch::x86_64::*;
+        let counting = fearless_simd::u8x64::from_fn(simd, |place| place as u8).into();
+        let places = _mm512_mask_compress_epi8(counting, window, counting);
+        let halves = [_mm512_castsi512_si256(places), _mm512_extracti64x4_epi64::<1>(places)];
+        for (half, room) in halves.into_iter().zip(room.as_chunks_mut().0) {
+            (fearless_simd::u16x32::simd_from(simd, _mm512_cvtepu8_epi16(half)) + first)
+                .store_array(room);
+        }
+    }
+);
 
 /// A one in each 16-bit field.
 const EVERY_FIELD: u64 = 0x0001_0001_0001_0001;
