@@ -10,7 +10,7 @@ column's other values, from memory.
 import os
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
@@ -23,6 +23,7 @@ from harness import check, print_table, times_of
 from pcodec import ChunkConfig, standalone
 
 RIVALS = ["pcodec", "Parquet", "Vortex"]
+ROUNDS = 8
 
 
 def pcodec_reader(table: pa.Table) -> Callable[[], object]:
@@ -41,9 +42,11 @@ def read_vortex(path: Path) -> pa.Table:
     return vortex.open(str(path)).to_arrow().read_all()
 
 
-def speed_of(read: Callable[[], object], table: pa.Table) -> float:
+def speeds_of(readers: Sequence[Callable[[], object]], table: pa.Table) -> list[float]:
+    """Each reader's best GB/s. They take turns, so that a slow spell of the machine hits all."""
     size: int = sum(len(column) * column.type.byte_width for column in table.columns)
-    return size / times_of(read)[0] / 1e9
+    rounds = [[times_of(read, 0.04)[0] for read in readers] for _ in range(ROUNDS)]
+    return [size / min(times) / 1e9 for times in zip(*rounds, strict=True)]
 
 
 def speeds(table: pa.Table, folder: Path) -> list[float]:
@@ -62,7 +65,7 @@ def speeds(table: pa.Table, folder: Path) -> list[float]:
     check(all(read().equals(table) for read in files), "a rival")
     check(ours().equals(table), "timepack")
     readers: list[Callable[[], object]] = [ours, pcodec_reader(table), *files]
-    own, *theirs = (speed_of(read, table) for read in readers)
+    own, *theirs = speeds_of(readers, table)
     return [own, *theirs, *(own / speed for speed in theirs)]
 
 
@@ -71,7 +74,7 @@ def scaling(table: pa.Table, folder: Path) -> list[float]:
     timepack.write_table(table, packed := folder / "t.timepack")
     readers = [partial(timepack.read_table, packed, use_threads=many) for many in (False, True)]
     check(all(read().equals(table) for read in readers), "timepack")
-    one, every = (speed_of(read, table) for read in readers)
+    one, every = speeds_of(readers, table)
     return [one, every, every / one]
 
 
