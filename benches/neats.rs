@@ -29,7 +29,7 @@ struct Series {
 pub fn run(data: &Data) -> Outcome {
     let series = load(data)?;
     lossless::run(&series)?;
-    filters::run(&series)?;
+    filters::run(data, &series)?;
     lossy::run(&series)
 }
 
