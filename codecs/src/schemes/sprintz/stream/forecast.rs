@@ -132,10 +132,10 @@ impl<T: Sample, const D: usize> Forecasters<T, D> {
     #[inline(always)]
     fn run(&mut self, block: &mut [[T; D]; BLOCK], step: impl Fn(&mut T, T) -> (T, T)) {
         if !self.learns {
-            for row in block {
-                for (cell, previous) in row.iter_mut().zip(&mut self.previous) {
-                    *previous = step(cell, *previous).0;
-                }
+            // With the rows outermost, the compiler may vectorise across them, which is far slower.
+            for (variable, previous) in self.previous.iter_mut().enumerate() {
+                let rows = block.iter_mut();
+                *previous = rows.fold(*previous, |sample, row| step(&mut row[variable], sample).0);
             }
             return;
         }
