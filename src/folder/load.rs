@@ -7,7 +7,7 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use futures::{StreamExt, TryStreamExt, stream};
 use object_store::ObjectStore;
-use tokio::sync::mpsc::{Sender, channel};
+use tokio::sync::mpsc::{Receiver, Sender, channel};
 use tokio::task::JoinHandle;
 
 use super::commit::summarise::keep_up;
@@ -16,6 +16,7 @@ use super::listing::scope::Scope;
 use super::location::Location;
 use super::series::head::Head;
 use super::sort::stream::Rows;
+use super::store::access::BUSY;
 use super::target::{Mode, Target, runtime};
 use super::write::table_writer::Stored;
 use crate::array::encoded::check_batch;
@@ -28,6 +29,8 @@ pub struct Load {
     /// `None` ends the rows.
     batches: Sender<Option<RecordBatch>>,
     task: Option<JoinHandle<Result<Stored>>>,
+    /// Closes when the task and its blocking work have ended.
+    idle: Receiver<()>,
 }
 
 fn ended() -> Error {
@@ -59,7 +62,9 @@ impl Load {
             let next: Option<RecordBatch> = receiver.recv().await.ok_or_else(ended)?;
             Ok(next.map(|batch| (batch, receiver)))
         });
-        Ok(Self { schema, batches, task: Some(runtime()?.spawn(run(target, rows.fuse().boxed()))) })
+        let (busy, idle) = channel(1);
+        let task = runtime()?.spawn(BUSY.scope(busy, run(target, rows.fuse().boxed())));
+        Ok(Self { schema, batches, task: Some(task), idle })
     }
 
     /// Waits only until there is room for `batch`.
@@ -82,6 +87,7 @@ impl Load {
     pub async fn abandon(&mut self) {
         self.task.iter().for_each(JoinHandle::abort);
         _ = self.outcome().await;
+        self.idle.recv().await;
     }
 
     async fn outcome(&mut self) -> Result<Stored> {

@@ -11,6 +11,7 @@ use bytes::Bytes;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
+use tokio::sync::mpsc::Sender;
 
 use super::local_names::path_of;
 use crate::file::container::source::Source;
@@ -29,14 +30,19 @@ pub(crate) fn display_name(store: &dyn ObjectStore, key: &Path) -> String {
     local_path(store, key).map_or_else(|| key.to_string(), |local| local.display().to_string())
 }
 
+tokio::task_local! {
+    /// A task's `blocking` work goes on if the task is aborted. This channel stays open until then.
+    pub(crate) static BUSY: Sender<()>;
+}
+
 /// Runs encoding or disk work off the async threads, if there are any.
 pub(crate) async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    match tokio::runtime::Handle::try_current() {
-        Ok(runtime) => runtime.spawn_blocking(work).await.map_err(io::Error::other)?,
-        Err(_) => work(),
-    }
+    let Ok(runtime) = tokio::runtime::Handle::try_current() else { return work() };
+    let busy = BUSY.try_with(Sender::clone).ok();
+    // An outcome that nobody takes may hold a file, and is dropped before `busy`.
+    runtime.spawn_blocking(move || (work(), busy)).await.map_err(io::Error::other)?.0
 }
 
 /// Whether `error` says that nothing is at a local path.

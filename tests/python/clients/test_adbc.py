@@ -178,10 +178,13 @@ def test_an_ingestion_that_stops_changes_nothing(cursor, folder, path, is_cancel
 
     cursor.adbc_ingest(path, READINGS)
     before = sorted(folder.rglob("*"))
-    rows = pa.RecordBatchReader.from_batches(READINGS.schema, batches())
-    with pytest.raises(dbapi.Error, match="cancelled" if is_cancelled else "source broke"):
-        cursor.adbc_ingest(path, rows, "replace")
-    assert (sorted(folder.rglob("*")), unpack(path)) == (before, READINGS)
+    # The stop finds the writer at a different step each time.
+    for _ in range(50):
+        rows = pa.RecordBatchReader.from_batches(READINGS.schema, batches())
+        with pytest.raises(dbapi.Error, match="cancelled" if is_cancelled else "source broke"):
+            cursor.adbc_ingest(path, rows, "replace")
+        assert sorted(folder.rglob("*")) == before
+    assert unpack(path) == READINGS
 
 
 @pytest.mark.filterwarnings("ignore:Cannot disable autocommit")
