@@ -177,6 +177,7 @@ fn pack(chunk: Chunk, options: &EncodeOptions, scratch: &mut Scratch) -> Result<
         };
         if let Some(packed) = packed {
             let cost = price.of(packed.size(), count(pages));
+            // `QUICK_LEATS` only writes: callers get the codec that its id stands for.
             return Ok(Packed { codec: Codec::from_id(codec.id())?, pages: packed, cost });
         }
     }

@@ -100,7 +100,8 @@ struct Sieve<'a> {
 }
 
 impl Sieve<'_> {
-    /// Takes a fragment and its bounds. Returns whether no residual was read. Rows go in order, as decoding spills forwards.
+    /// Takes a fragment and its bounds. Returns whether no residual was read.
+    /// Rows go in order, as decoding spills forwards.
     #[inline(always)]
     fn sift<S: Simd>(
         &mut self,
