@@ -96,7 +96,7 @@ impl Session {
     }
 
     pub async fn try_run(&self, sql: &str) -> Result<Ran> {
-        let rows = match sql.contains("ASOF") {
+        let rows = match ["ASOF", "USING", "NATURAL"].iter().any(|word| sql.contains(word)) {
             true => timepack::sql(&self.context, sql).await?,
             false => self.context.sql(sql).await?,
         };

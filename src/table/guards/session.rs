@@ -12,6 +12,7 @@ use super::from_first::SelectEverything;
 use super::lossy_casts::KeepLossyCasts;
 use super::offsets::KeepOffsets;
 use super::unanalysed::guard_prepared;
+use super::using_keys::{KeepOwnKeys, MergeKeys};
 use super::year_bounds::KeepYears;
 use super::zone_casts::KeepZoneCasts;
 
@@ -36,11 +37,12 @@ pub(in crate::table) fn guard(state: &mut SessionState) {
         Arc::new(KeepLossyCasts) as _,
         Arc::new(KeepYears) as _,
     ]);
-    let amending: [Arc<dyn RelationPlanner>; 2] =
-        [Arc::new(SelectEverything), Arc::new(KeepOffsets)];
+    let amending: [Arc<dyn RelationPlanner>; 3] =
+        [Arc::new(SelectEverything), Arc::new(KeepOffsets), Arc::new(MergeKeys)];
     *state = SessionStateBuilder::new_from_existing(state.clone())
         .with_session_id(state.session_id().to_owned())
         .with_relation_planners([state.relation_planners(), &amending].concat())
+        .with_expr_planners([&[Arc::new(KeepOwnKeys) as _], state.expr_planners()].concat())
         .with_analyzer_rules(analyzers)
         .with_optimizer_rule(Arc::new(HideFalseOrder))
         .with_physical_optimizer_rules(push_by_position(state.physical_optimizers()))

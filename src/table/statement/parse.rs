@@ -17,7 +17,7 @@ use datafusion::sql::sqlparser::tokenizer::{TokenWithSpan, Tokenizer};
 use super::fills::{Windows, windows_of};
 use super::parameters::{mark_parameters, name_by_parameters};
 use crate::table::guards::from_first::parse_from_first;
-use crate::table::guards::using_keys::show_left_keys;
+use crate::table::guards::using_keys::{BareKeys, guard_bracketed, guard_select};
 use crate::table::series::as_of::{SPELLING, bracket_as_of};
 
 /// Does what `SessionContext::sql` does, and also takes `ASOF JOIN` and queries that start with `FROM`.
@@ -77,7 +77,7 @@ fn parse(
     has_parameters: bool,
 ) -> Result<VecDeque<Statement>> {
     let mut statements = parse_from_first(tokens).map_err(|error| with_spelling(error, script))?;
-    let mut preparer = Preparer { scopes: Vec::new(), has_parameters };
+    let mut preparer = Preparer { scopes: Vec::new(), depth: 0, has_parameters };
     statements.iter_mut().for_each(|statement| prepare(statement, &mut preparer));
     Ok(statements)
 }
@@ -110,18 +110,36 @@ fn prepare(statement: &mut Statement, preparer: &mut Preparer) {
     };
 }
 
+#[derive(Default)]
+struct Scope {
+    windows: Option<Windows>,
+    keys: BareKeys,
+}
+
 /// One visitor does everything, because each costs megabytes of code.
 struct Preparer {
     /// For each query and `SELECT` that the visit is in, from the outermost.
-    scopes: Vec<Option<Windows>>,
+    scopes: Vec<Scope>,
+    /// The expressions and lateral tables that the visit is in. A query there sees outer columns.
+    depth: usize,
     has_parameters: bool,
+}
+
+impl Preparer {
+    fn keys_of(&self, select: Option<&Select>) -> BareKeys {
+        select.filter(|_| self.depth > 0).map(BareKeys::of).unwrap_or_default()
+    }
+}
+
+fn is_lateral(table: &TableFactor) -> bool {
+    matches!(table, TableFactor::Derived { lateral: true, .. })
 }
 
 impl VisitorMut for Preparer {
     type Break = Infallible;
 
-    fn pre_visit_query(&mut self, _query: &mut Query) -> ControlFlow<Infallible> {
-        self.scopes.push(None);
+    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<Infallible> {
+        self.scopes.push(Scope { windows: None, keys: self.keys_of(query.body.as_select()) });
         ControlFlow::Continue(())
     }
 
@@ -138,24 +156,41 @@ impl VisitorMut for Preparer {
         ControlFlow::Continue(())
     }
 
+    fn pre_visit_expr(&mut self, _expression: &mut Expr) -> ControlFlow<Infallible> {
+        self.depth += 1;
+        ControlFlow::Continue(())
+    }
+
     fn post_visit_expr(&mut self, expression: &mut Expr) -> ControlFlow<Infallible> {
-        if let (Expr::Function(call), Some(Some(windows))) = (expression, self.scopes.last()) {
-            windows.complete(call);
+        self.depth -= 1;
+        match (expression, self.scopes.last()) {
+            (Expr::Function(call), Some(Scope { windows: Some(windows), .. })) => {
+                windows.complete(call)
+            }
+            (other, Some(scope)) => scope.keys.mark(other),
+            _ => {}
         }
         ControlFlow::Continue(())
     }
 
     fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<Infallible> {
-        show_left_keys(select);
-        self.scopes.push(windows_of(select));
+        guard_select(select);
+        self.scopes.push(Scope { keys: self.keys_of(Some(select)), windows: windows_of(select) });
         select.from.iter_mut().for_each(bracket_as_of);
         ControlFlow::Continue(())
     }
 
     fn pre_visit_table_factor(&mut self, table: &mut TableFactor) -> ControlFlow<Infallible> {
+        self.depth += usize::from(is_lateral(table));
+        guard_bracketed(table);
         if let TableFactor::NestedJoin { table_with_joins, .. } = table {
             bracket_as_of(table_with_joins);
         }
+        ControlFlow::Continue(())
+    }
+
+    fn post_visit_table_factor(&mut self, table: &mut TableFactor) -> ControlFlow<Infallible> {
+        self.depth -= usize::from(is_lateral(table));
         ControlFlow::Continue(())
     }
 }
