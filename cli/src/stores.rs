@@ -8,9 +8,14 @@ use datafusion::execution::object_store::ObjectStoreRegistry;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use object_store::ObjectStore;
 use timepack::internal::{CloudStores, Location};
-use tokio::runtime::Runtime;
+use tokio::runtime::{Builder, Runtime};
 
-static RUNTIME: LazyLock<std::io::Result<Runtime>> = LazyLock::new(Runtime::new);
+/// As the main thread has. A cluster's members plan on these threads, and planning recurses deeply.
+const STACK_BYTES: usize = 8 << 20;
+
+static RUNTIME: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| {
+    Builder::new_multi_thread().enable_all().thread_stack_size(STACK_BYTES).build()
+});
 static STORES: LazyLock<Arc<CloudStores>> = LazyLock::new(Arc::default);
 
 /// The one runtime, to which the stores' connections belong.

@@ -132,6 +132,8 @@ fn queries_give_the_answers_of_one_process_and_share_the_work() {
 
     let too_many = "SELECT ts FROM 'fleet.timepack' LIMIT 4294967297";
     cluster.folder.assert_fails(&cluster.arguments(too_many), 1, "below 2^32");
+    let filtered = "SELECT array_agg(cpu) FILTER (WHERE cpu > 1) OVER () FROM 'fleet.timepack'";
+    cluster.folder.assert_fails(&cluster.arguments(filtered), 1, "takes no FILTER");
 
     // Every row has its own number, so one that was read twice would show in each of these.
     let census = "SELECT count(*), count(DISTINCT net_bytes), sum(net_bytes) FROM fleet WHERE net_bytes % 1 = 0";
@@ -267,6 +269,110 @@ fn the_guards_hold() {
             );
         }
     }
+}
+
+/// Asserts the rows of each query, in any order, on tables of one file and of seven.
+fn assert_rows(cases: &[(&str, &str)]) {
+    let cluster = Cluster::start("120");
+    cluster.folder.query(
+        "COPY (SELECT * FROM (VALUES (1), (2), (NULL)) v(k)) TO 'a.timepack';
+        COPY (SELECT value AS id, value % 7 AS g FROM range(700)) TO 'm/' STORED AS TIMEPACK PARTITIONED BY (g);
+        COPY (SELECT to_timestamp(value) AS ts, 'a' AS host, nullif(value, 2) AS v FROM range(1, 5)) TO 's.timepack' OPTIONS (series 'host')",
+    );
+    for (query, expected) in cases {
+        let answer = cluster.answer(query).replace("\"\"", "null");
+        let mut rows = Vec::from_iter(answer.lines().skip(1));
+        rows.sort_unstable();
+        assert_eq!(rows.join(" "), *expected, "{query}");
+    }
+}
+
+#[test]
+fn unions_give_each_row_once() {
+    assert_rows(&[
+        ("SELECT k FROM 'a.timepack' UNION ALL SELECT 5", "1 2 5 null"),
+        ("SELECT max(id + g) FROM 'm/' UNION ALL SELECT sum(k) FROM 'a.timepack'", "3 705"),
+        (
+            "SELECT * FROM (FROM 'a.timepack' UNION ALL FROM 'a.timepack') ORDER BY k",
+            "1 1 2 2 null null",
+        ),
+        (
+            "SELECT id FROM 'm/' WHERE id < 4 UNION ALL SELECT k FROM 'a.timepack'",
+            "0 1 1 2 2 3 null",
+        ),
+        (
+            "SELECT count(*) FROM (SELECT id FROM 'm/' WHERE id < 0 UNION ALL SELECT id FROM 'm/' WHERE g = 1)",
+            "100",
+        ),
+        (
+            "SELECT max(id) FROM 'm/' WHERE id % 7 = 9 GROUP BY g UNION ALL SELECT min(id) FROM 'm/' GROUP BY g",
+            "0 1 2 3 4 5 6",
+        ),
+        (
+            "(SELECT id FROM 'm/' ORDER BY id LIMIT 2) UNION ALL (SELECT id FROM 'm/' ORDER BY id DESC LIMIT 1)",
+            "0 1 699",
+        ),
+        (
+            "SELECT id FROM 'm/' WHERE id < 3 UNION ALL SELECT k + 10 FROM (FROM 'a.timepack' UNION ALL SELECT 7) WHERE k > 1",
+            "0 1 12 17 2",
+        ),
+        (
+            "SELECT time_bucket_gapfill(INTERVAL '1 day', ts) AS d, max(v) FROM 's.timepack' WHERE ts BETWEEN '2020-01-01' AND '2020-01-02' GROUP BY d",
+            "2020-01-01T00:00:00, 2020-01-02T00:00:00,",
+        ),
+    ]);
+}
+
+#[test]
+fn joins_give_each_row_once() {
+    assert_rows(&[
+        ("SELECT k, id FROM 'a.timepack' LEFT JOIN 'm/' ON id < k - 1", ", 1, 2,0"),
+        ("SELECT count(*), count(k) FROM 'a.timepack' FULL JOIN 'm/' ON id < k - 1", "702,2"),
+        ("SELECT k FROM 'a.timepack' WHERE EXISTS (SELECT 1 FROM 'm/' WHERE id > k)", "1 2"),
+        (
+            "SELECT k FROM 'a.timepack' WHERE NOT EXISTS (SELECT 1 FROM 'm/' WHERE id < k - 1)",
+            "1 null",
+        ),
+        ("SELECT k, id FROM (VALUES (1), (-5)) v(k) LEFT JOIN 'm/' ON id < k", "-5, 1,0"),
+        (
+            "SELECT k FROM 'a.timepack' FULL JOIN (SELECT id AS k FROM 'm/' WHERE id < 2) b USING (k)",
+            "0 1 2 null",
+        ),
+        (
+            "SET datafusion.optimizer.prefer_hash_join = true; SELECT count(*) FROM 'a.timepack' FULL JOIN 's.timepack' ON k = v",
+            "6",
+        ),
+        (
+            "SELECT * FROM (SELECT id FROM 'm/' ORDER BY id LIMIT 2) a, (SELECT id FROM 'm/' ORDER BY id DESC LIMIT 1) b",
+            "0,699 1,699",
+        ),
+    ]);
+}
+
+#[test]
+fn windows_keep_their_direction_and_options() {
+    let cases = [
+        ("lag(v) OVER backwards", "1, 2,3 3,4 4,"),
+        ("nth_value(v, 2) OVER backwards", "1,3 2,3 3,3 4,"),
+        ("array_to_string(array_agg(v) OVER backwards, '')", "1,431 2,43 3,43 4,4"),
+        ("lag(v) IGNORE NULLS OVER forwards", "1, 2,1 3,1 4,3"),
+        ("last_value(v) IGNORE NULLS OVER forwards", "1,1 2,1 3,3 4,4"),
+        ("sum(v) FILTER (WHERE v > 1) OVER forwards", "1, 2, 3,3 4,7"),
+        ("count(*) FILTER (WHERE v > 3) OVER backwards", "1,1 2,1 3,1 4,1"),
+    ];
+    let queries = cases.map(|(call, _)| {
+        format!(
+            "SELECT to_unixtime(ts), {call} FROM 's.timepack' WINDOW
+            forwards AS (PARTITION BY host ORDER BY ts), backwards AS (PARTITION BY host ORDER BY ts DESC)"
+        )
+    });
+    let mut cases =
+        Vec::from_iter(queries.iter().zip(cases).map(|(query, case)| (&query[..], case.1)));
+    cases.push((
+        "SELECT max(n) FROM (SELECT count(*) OVER (PARTITION BY -id % 2) AS n FROM 'm/')",
+        "350",
+    ));
+    assert_rows(&cases);
 }
 
 #[test]

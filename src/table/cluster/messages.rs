@@ -172,7 +172,7 @@ pub(super) struct Folder {
 
 #[derive(Message)]
 pub(super) struct Plan {
-    #[prost(oneof = "Node", tags = "1, 2, 3, 4, 5, 6")]
+    #[prost(oneof = "Node", tags = "1, 2, 3, 4, 5, 6, 7")]
     pub node: Option<Node>,
 }
 
@@ -191,6 +191,23 @@ pub(super) enum Node {
     WriteParts(Box<Sink>),
     #[prost(message, tag = "6")]
     CommitParts(Box<Sink>),
+    #[prost(message, tag = "7")]
+    Union(Union),
+}
+
+#[derive(Message)]
+pub(super) struct Union {
+    #[prost(message, optional, tag = "1")]
+    pub share: Option<Share>,
+}
+
+/// What one task runs of a union.
+#[derive(Clone, Message)]
+pub(super) struct Share {
+    /// The branches that another task runs. They stay in the plan, because Ballista loses the results
+    /// of a task that has fewer operators than its stage.
+    #[prost(uint32, repeated, tag = "1")]
+    pub skipped: Vec<u32>,
 }
 
 /// Each side has its keys, and then its time.

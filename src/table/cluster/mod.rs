@@ -29,12 +29,17 @@ mod parts;
 mod physical;
 mod scan;
 pub(crate) mod table_names;
+mod tasks;
+mod union;
+mod windows;
 
 use std::sync::Arc;
 
 use async_trait::async_trait;
 use ballista_core::config::BallistaConfig;
+use ballista_core::extension::SessionConfigExt;
 use datafusion::catalog::Session;
+use datafusion::common::config::ConfigOptions;
 use datafusion::common::plan_err;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::error::Result;
@@ -48,7 +53,9 @@ use datafusion::prelude::SessionContext;
 pub use logical::LogicalCodec;
 pub use physical::PhysicalCodec;
 
+use self::tasks::FitForTasks;
 use super::aggregate::PushAggregates;
+use super::guards::false_order::UNORDERED;
 use super::guards::filter_columns::push_by_position;
 use super::series::as_of::{PlanAsOf, lower};
 use super::series::plan::UseSeries;
@@ -81,7 +88,8 @@ macro_rules! hand_on_functions {
         }
 
         fn try_decode_udwf(&self, name: &str, bytes: &[u8]) -> Result<Arc<WindowUDF>> {
-            self.0.try_decode_udwf(name, bytes)
+            $crate::table::cluster::windows::IgnoringNulls::named(name)
+                .map_or_else(|| self.0.try_decode_udwf(name, bytes), Ok)
         }
 
         fn try_encode_higher_order_function(
@@ -105,21 +113,35 @@ macro_rules! hand_on_functions {
 use hand_on_functions;
 
 /// Does what [`install`](crate::install) does, and keeps `COPY` options and aggregate pushdown, which
-/// Ballista would otherwise drop. It refuses limits of 2^32 rows or more, which Ballista would cut.
+/// Ballista would otherwise drop. It guards unions and outer joins, whose rows Ballista can repeat, and
+/// turns off its adaptive planner, which can lose rows. It refuses limits of 2^32 rows or more, which
+/// Ballista would cut.
 pub fn install(session: &SessionContext) -> Result<()> {
     super::install(session)?;
+    // Ballista looks up the functions in a shuffle's keys without asking a codec.
+    session.register_udf(UNORDERED.as_ref().clone());
     let state = session.state_ref();
     let mut state = state.write();
     let planner = Arc::new(Planner(state.query_planner().clone()));
     // Ballista slices only file scans among its tasks, so the operators on runs stay out of its plans.
     let mut rules = state.physical_optimizers().to_vec();
-    rules.retain(|rule| rule.name() != UseSeries.name());
+    rules.retain(|rule| rule.name() != UseSeries.name() && rule.name() != FitForTasks.name());
+    let as_of = rules.iter().position(|rule| rule.name() == PlanAsOf.name());
+    rules.insert(as_of.map_or(0, |place| place + 1), Arc::new(FitForTasks));
+    if is_clustered(state.config_options()) {
+        // Planning again while a stage runs can lose that stage's rows.
+        *state.config_mut() = state.config().clone().with_ballista_adaptive_query_planner(false);
+    }
     *state = SessionStateBuilder::new_from_existing(state.clone())
         .with_physical_optimizer_rules(rules)
         .with_session_id(state.session_id().to_owned())
         .with_query_planner(planner)
         .build();
     Ok(())
+}
+
+fn is_clustered(options: &ConfigOptions) -> bool {
+    options.extensions.get::<BallistaConfig>().is_some()
 }
 
 #[derive(Debug)]
@@ -146,19 +168,19 @@ impl QueryPlanner for Planner {
     ) -> Result<Arc<dyn ExecutionPlan>> {
         check_limits(plan)?;
         let mut plan = copy::keep_options(lower(plan.clone())?, session)?;
-        if session.config_options().extensions.get::<BallistaConfig>().is_some() {
-            plan = table_names::split_as_sent(plan)?;
+        if is_clustered(session.config_options()) {
+            plan = table_names::split_as_sent(windows::keep_windows_whole(plan)?)?;
         }
         let rules = session.physical_optimizers();
         if rules.iter().any(|rule| rule.name() == PushAggregates.name()) {
             return parts::share_write(self.plan_once(&plan, session).await?);
         }
-        // The adaptive planner has replaced the session's rules. Its own push filters, and do not
-        // yet partition the plan.
+        // The adaptive planner was turned on again, and has replaced the session's rules. Its own push
+        // filters, and do not yet partition the plan.
         let Some(state) = session.as_any().downcast_ref::<SessionState>() else {
             return plan_err!("timepack cannot guard the plans of this kind of session");
         };
-        let rules = [&[Arc::new(PlanAsOf) as _], rules].concat();
+        let rules = [&[Arc::new(PlanAsOf) as _, Arc::new(FitForTasks) as _], rules].concat();
         let mut guarded = SessionStateBuilder::new_from_existing(state.clone())
             .with_session_id(state.session_id().to_owned())
             .with_physical_optimizer_rules(push_by_position(&rules))

@@ -20,6 +20,7 @@ use datafusion_proto::physical_plan::{
 
 use super::messages::{Folder, Location, Node, Options, Plan, required};
 use super::parts::{CommitParts, WritePartsExec};
+use super::union::TaskUnionExec;
 use super::{join, messages, scan};
 use crate::folder::write::layout::Destination;
 use crate::table::aggregate::FloatExtreme;
@@ -136,6 +137,8 @@ impl PhysicalExtensionCodec for PhysicalCodec {
             Node::Usual(converter.execution_plan_to_proto(&usual?, self)?.into())
         } else if let Some(join) = plan.downcast_ref::<TimeJoinExec>() {
             Node::Join(join::encode(join, self, converter)?.into())
+        } else if let Some(union) = plan.downcast_ref::<TaskUnionExec>() {
+            Node::Union(messages::Union { share: union.share.clone() })
         } else {
             return self.0.try_encode(plan, out, converter);
         };
@@ -164,6 +167,7 @@ impl PhysicalExtensionCodec for PhysicalCodec {
                 Ok(Arc::new(WritePartsExec::new(input()?, parse_sink(*message)?.into())))
             }
             Node::CommitParts(message) => Ok(CommitParts(parse_sink(*message)?).above(input()?)),
+            Node::Union(message) => TaskUnionExec::of(inputs.to_vec(), message.share),
         }
     }
 

@@ -29,7 +29,7 @@ use hashbrown::HashSet;
 
 use crate::file::rollup::grid::SAFE_NANOS;
 
-/// The wrapper. No session lists it, so a cluster's codecs must know it by name.
+/// The wrapper. Only a cluster's sessions list it, and its codecs know it by name.
 pub(in crate::table) static UNORDERED: LazyLock<Arc<ScalarUDF>> =
     LazyLock::new(|| Arc::new(Unordered(Signature::any(1, Volatility::Immutable)).into()));
 

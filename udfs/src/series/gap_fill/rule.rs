@@ -45,9 +45,7 @@ impl AnalyzerRule for FillGaps {
         Self::NAME
     }
 
-    fn analyze(&self, plan: LogicalPlan, config: &ConfigOptions) -> Result<LogicalPlan> {
-        // Ballista may never finish a union.
-        let may_unite = config.extensions.iter().all(|(prefix, _)| prefix != "ballista");
+    fn analyze(&self, plan: LogicalPlan, _config: &ConfigOptions) -> Result<LogicalPlan> {
         let mut has_filled = false;
         let rewrite = |node: LogicalPlan| {
             // Aggregates that could not be null now can.
@@ -58,7 +56,7 @@ impl AnalyzerRule for FillGaps {
                 match (calls.next(), calls.next()) {
                     (Some((place, call)), None) => {
                         has_filled = true;
-                        return fill(aggregate, place, &call.args, may_unite).map(Transformed::yes);
+                        return fill(aggregate, place, &call.args).map(Transformed::yes);
                     }
                     (_, Some(_)) => return plan_err!("GROUP BY takes only one {GAP_FILL}"),
                     _ => {}
@@ -109,12 +107,7 @@ fn with_own_range(
 }
 
 /// `arguments` are those of the key at `place`.
-fn fill(
-    aggregate: &Aggregate,
-    place: usize,
-    arguments: &[Expr],
-    may_unite: bool,
-) -> Result<LogicalPlan> {
+fn fill(aggregate: &Aggregate, place: usize, arguments: &[Expr]) -> Result<LogicalPlan> {
     let (input, time, keys) = (&aggregate.input, &arguments[1], aggregate.group_expr.len());
     if arguments.iter().step_by(2).any(Expr::any_column_refs) {
         return plan_err!("{GAP_FILL}: the interval and zone must be constants");
@@ -123,7 +116,7 @@ fn fill(
         (bucketed(aggregate, place, arguments)?, bounds(input, time), ident(name(place)));
     let (given, fields) = (bounds.len(), aggregate.schema.fields());
     // A bound rules out null times, so a null bucket can stand for a table that has no rows.
-    if keys == 1 && given > 0 && may_unite {
+    if keys == 1 && given > 0 {
         let null = |(place, field): (usize, &FieldRef)| {
             ScalarValue::try_from(field.data_type()).map(|null| lit(null).alias(name(place)))
         };
