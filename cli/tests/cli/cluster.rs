@@ -277,6 +277,7 @@ fn assert_rows(cases: &[(&str, &str)]) {
     cluster.folder.query(
         "COPY (SELECT * FROM (VALUES (1), (2), (NULL)) v(k)) TO 'a.timepack';
         COPY (SELECT value AS id, value % 7 AS g FROM range(700)) TO 'm/' STORED AS TIMEPACK PARTITIONED BY (g);
+        COPY (SELECT to_timestamp(value) AS ts, value % 7 AS g, value % 2 AS odd, value AS id FROM range(9000)) TO 'two.timepack' OPTIONS (series 'odd,g');
         COPY (SELECT to_timestamp(value) AS ts, 'a' AS host, nullif(value, 2) AS v FROM range(1, 5)) TO 's.timepack' OPTIONS (series 'host')",
     );
     for (query, expected) in cases {
@@ -371,6 +372,15 @@ fn windows_keep_their_direction_and_options() {
     cases.push((
         "SELECT max(n) FROM (SELECT count(*) OVER (PARTITION BY -id % 2) AS n FROM 'm/')",
         "350",
+    ));
+    cases.push((
+        "SELECT v, row_number() OVER (PARTITION BY date_trunc('day', ts) ORDER BY ts DESC), lag(v) OVER (PARTITION BY date_trunc('day', ts) ORDER BY ts) FROM 's.timepack'",
+        ",3,1 1,4, 3,2, 4,1,3",
+    ));
+    // The file's order serves this window, but not after a shuffle.
+    cases.push((
+        "SELECT * FROM (SELECT id, count(id) OVER (PARTITION BY g, odd ORDER BY ts) FROM 'two.timepack') WHERE id IN (5, 20) ORDER BY id",
+        "20,2 5,1",
     ));
     assert_rows(&cases);
 }

@@ -28,6 +28,7 @@ mod messages;
 mod parts;
 mod physical;
 mod scan;
+mod shuffles;
 pub(crate) mod table_names;
 mod tasks;
 mod union;
@@ -53,6 +54,7 @@ use datafusion::prelude::SessionContext;
 pub use logical::LogicalCodec;
 pub use physical::PhysicalCodec;
 
+use self::shuffles::SortAfterShuffles;
 use self::tasks::FitForTasks;
 use super::aggregate::PushAggregates;
 use super::guards::false_order::UNORDERED;
@@ -125,7 +127,9 @@ pub fn install(session: &SessionContext) -> Result<()> {
     let planner = Arc::new(Planner(state.query_planner().clone()));
     // Ballista slices only file scans among its tasks, so the operators on runs stay out of its plans.
     let mut rules = state.physical_optimizers().to_vec();
-    rules.retain(|rule| rule.name() != UseSeries.name() && rule.name() != FitForTasks.name());
+    let replaced = [UseSeries.name(), FitForTasks.name(), SortAfterShuffles.name()];
+    rules.retain(|rule| !replaced.contains(&rule.name()));
+    rules.push(Arc::new(SortAfterShuffles));
     let as_of = rules.iter().position(|rule| rule.name() == PlanAsOf.name());
     rules.insert(as_of.map_or(0, |place| place + 1), Arc::new(FitForTasks));
     if is_clustered(state.config_options()) {

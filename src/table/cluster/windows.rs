@@ -83,11 +83,10 @@ fn refuse_filter<T>(name: &str) -> Result<T> {
 /// An operator is reversed only if all its functions can be, and `row_number` cannot.
 fn forbid_reversing(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     let LogicalPlan::Window(window) = &node else { return Ok(Transformed::no(node)) };
-    let calls =
-        window.window_expr.iter().filter_map(|root| match root.clone().unalias_nested().data {
-            Expr::WindowFunction(call) => Some(call),
-            _ => None,
-        });
+    let calls = window.window_expr.iter().filter_map(|root| match root.clone().unalias() {
+        Expr::WindowFunction(call) => Some(call),
+        _ => None,
+    });
     // `None` where the function cannot be reversed.
     let changes = |call: &WindowFunction| match &call.fun {
         WindowFunctionDefinition::WindowUDF(function) => match function.reverse_expr() {

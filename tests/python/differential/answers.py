@@ -10,14 +10,14 @@ from decimal import Decimal
 from .command import timepack_command
 
 
-def answers(queries, source, settings, folder):
+def answers(queries, source, settings, folder, flags=()):
     """The rows of each query on the view `source`, or the text of its error."""
     setup = [f"SET datafusion.{name} = {value}" for name, value in settings.items()] + [source]
     results, decoder, script = [], json.JSONDecoder(parse_float=Decimal), folder / "script.sql"
     while rest := [query.sql for query in queries[len(results) :]]:
         script.write_text(";\n".join(setup + rest))
         try:
-            done = timepack_command("sql", "-f", script, "--format=json", check=False)
+            done = timepack_command("sql", "-f", script, "--format=json", *flags, check=False)
             output, error = done.stdout, f"exit {done.returncode}: {done.stderr.strip()}"
         except subprocess.TimeoutExpired as late:
             output, error = (late.stdout or b"").decode(), "hangs"

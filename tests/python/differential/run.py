@@ -25,6 +25,7 @@ class Options:
     skip: str = "^$"
     python: bool = False
     keep: bool = False
+    cluster: str | None = None
 
 
 def check_table(seed, count, options, folder, tally):
@@ -46,7 +47,7 @@ def check_table(seed, count, options, folder, tally):
     sources += in_series * 2 * (rows < 5 * CHUNK)
     queries = [rng.choice(sources).query() for _ in range(count)]
     queries = [query for query in queries if not re.search(options.skip, query.sql)]
-    check_sql(rng, location, table, queries, folder, tally)
+    check_sql(rng, location, table, queries, folder, tally, options.cluster)
     if options.python:
         check_python(generator, location, parquet_view(table, folder), count, tally)
     return count

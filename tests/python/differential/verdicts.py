@@ -62,10 +62,10 @@ def count_shortcuts(queries, source, settings, folder, tally):
         tally.update(f"plans with {name}" for name in SHORTCUTS if f", {name}: " in plan)
 
 
-def check_sql(rng, location, table, queries, folder, tally):
+def check_sql(rng, location, table, queries, folder, tally, cluster=None):
     packed = f"CREATE VIEW t AS SELECT {', '.join(table.column_names)} FROM '{location}'"
     settings = {name: rng.choice(values) for name, values in SETTINGS.items()}
-    all_found = answers(queries, packed, settings, folder)
+    all_found = answers(queries, packed, settings, folder, ["--cluster", cluster] * bool(cluster))
     count_shortcuts(queries, packed, settings, folder, tally)
     restated = [Query(query.for_datafusion or query.sql) for query in queries]
     all_plain = answers(restated, parquet_view(table, folder), PLAIN_SETTINGS, folder)
