@@ -13,7 +13,7 @@ use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use timepack::cluster::{LogicalCodec, PhysicalCodec};
 use tokio::net::TcpStream;
 
-use super::{Address, Listening, default_config, server_state};
+use super::{Address, Listening, default_config, report_panics, server_state};
 use crate::messages::tell;
 use crate::stores;
 
@@ -45,6 +45,7 @@ pub struct Executor {
 
 pub fn run(arguments: &Executor) -> Result<()> {
     let Executor { scheduler, listening, .. } = arguments;
+    report_panics();
     let external_host = Some(listening.announce()?);
     let parent = arguments.work_dir.clone().unwrap_or_else(std::env::temp_dir);
     let work_dir = tempfile::TempDir::with_prefix_in("timepack-executor-", &parent)

@@ -79,6 +79,11 @@ impl Listening {
     }
 }
 
+/// A server's own tasks have no caller that could report their panics.
+fn report_panics() {
+    std::panic::set_hook(Box::new(|panic| tell(format_args!("error: a task {panic}"))));
+}
+
 fn no_scheduler(address: &Address) -> String {
     format!("no scheduler answers at {address}; start one with `timepack scheduler`")
 }

@@ -11,7 +11,7 @@ use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
 use timepack::cluster::{LogicalCodec, PhysicalCodec};
 use tokio::net::TcpListener;
 
-use super::{Listening, default_config, server_state};
+use super::{Listening, default_config, report_panics, server_state};
 use crate::messages::tell;
 use crate::stores;
 
@@ -29,6 +29,7 @@ pub struct Scheduler {
 
 pub fn run(arguments: &Scheduler) -> Result<()> {
     let Scheduler { port, listening, executor_timeout } = arguments;
+    report_panics();
     let external_host = listening.announce()?;
     stores::runtime()?.block_on(async {
         let listener = TcpListener::bind((listening.bind, *port)).await.with_context(|| {
