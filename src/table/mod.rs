@@ -11,7 +11,7 @@ pub(crate) mod cloud;
 pub mod cluster;
 mod delete;
 pub(crate) mod guards;
-pub(crate) mod install;
+mod install;
 pub(crate) mod pushdown;
 pub(crate) mod scan;
 pub(crate) mod series;
