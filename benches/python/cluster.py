@@ -37,6 +37,12 @@ def count_requests(binary: str, file: Path) -> None:
     data, sizes = memoryview(file.read_bytes()), list[int]()
 
     class Ranges(BaseHTTPRequestHandler):
+        def end_headers(self) -> None:
+            # As an object store sends them. Without these, the footer is read again and again.
+            self.send_header("ETag", '"1"')
+            self.send_header("Last-Modified", "Thu, 01 Jan 2026 00:00:00 GMT")
+            super().end_headers()
+
         def do_HEAD(self) -> None:
             self.send_response(200)
             self.send_header("Content-Length", str(len(data)))
